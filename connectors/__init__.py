@@ -1,0 +1,1 @@
+"""Sources and sinks: Kafka, files and standard streams."""

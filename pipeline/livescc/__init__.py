@@ -1,0 +1,1 @@
+"""Keeps the strongly connected components of a changing follow graph up to date."""

@@ -1,0 +1,1 @@
+//! Applies decoded input to the graph.

@@ -1,0 +1,65 @@
+//! What a batch did to the communities.
+
+pub use livescc_graph::{CommunityId, Merge, Part, Split};
+
+use crate::ids::{IdList, UserId};
+
+/// One user's net change. `old` is `None` for a new user, `new` for a removed one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Change<'a> {
+    pub user: UserId<'a>,
+    pub old: Option<CommunityId>,
+    pub new: Option<CommunityId>,
+}
+
+/// Changes as columns, in user order. Community 0 stands for none.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Changes {
+    pub users: IdList,
+    pub old: Vec<CommunityId>,
+    pub new: Vec<CommunityId>,
+}
+
+impl Changes {
+    pub fn len(&self) -> usize {
+        self.users.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.users.is_empty()
+    }
+
+    pub fn push(&mut self, change: Change<'_>) {
+        self.users.push(change.user);
+        self.old.push(change.old.unwrap_or(0));
+        self.new.push(change.new.unwrap_or(0));
+    }
+
+    pub fn get(&self, index: usize) -> Change<'_> {
+        let known = |id| (id != 0).then_some(id);
+        let (old, new) = (known(self.old[index]), known(self.new[index]));
+        Change { user: self.users.get(index), old, new }
+    }
+
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = Change<'_>> {
+        (0..self.len()).map(|index| self.get(index))
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Outcome {
+    /// Counts from 1.
+    pub batch: u64,
+    pub changes: Changes,
+    /// In order of the merged community's id.
+    pub merges: Vec<Merge>,
+    /// In order of the split community's id.
+    pub splits: Vec<Split>,
+}
+
+/// The community of each of some users, in user order.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Membership {
+    pub users: IdList,
+    pub communities: Vec<CommunityId>,
+}

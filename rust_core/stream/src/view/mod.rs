@@ -1,0 +1,1 @@
+//! Membership as of the last committed batch.

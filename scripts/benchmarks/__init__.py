@@ -1,0 +1,1 @@
+"""Benchmarks. Each module with a `run` function gives tables for the docs."""

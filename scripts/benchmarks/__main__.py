@@ -1,0 +1,42 @@
+"""Runs each benchmark in a process of its own, and prints its tables."""
+
+import argparse
+import importlib
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+
+def benchmark_names() -> list[str]:
+    modules = sorted(Path(__file__).parent.glob("[a-z]*.py"))
+    return [module.stem for module in modules if "\ndef run() ->" in module.read_text()]
+
+
+def run_here(name: str, write: bool) -> None:
+    started = time.monotonic()
+    for table in importlib.import_module(f"benchmarks.{name}").run():
+        print(f"\n## {table.name}\n\n{table.markdown()}", flush=True)
+        if write:
+            table.write_to_docs()
+    print(f"\n{name} took {time.monotonic() - started:.0f} s", file=sys.stderr)
+
+
+def main() -> int:
+    known = benchmark_names()
+    parser = argparse.ArgumentParser(prog="benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"default: all of {', '.join(known)}")
+    parser.add_argument("--write", action="store_true", help="put the tables into docs/")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(known):
+        parser.error(f"no such benchmark: {', '.join(sorted(unknown))}")
+    names = arguments.names or known
+    if len(names) == 1:
+        run_here(names[0], arguments.write)
+        return 0
+    command = [sys.executable, "-m", "benchmarks", *(["--write"] if arguments.write else [])]
+    return max(abs(subprocess.run([*command, name]).returncode) for name in names)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,18 @@
+import os
+from pathlib import Path
+
+import pytest
+
+TESTS = Path(__file__).resolve().parent
+
+pytest_plugins = [f"support.{path.stem}" for path in sorted(TESTS.glob("support/*_fixtures.py"))]
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real graphs and input samples, which is kept beside the repository."""
+    folder = TESTS.parent.parent / "shared"
+    if not (folder / "data").is_dir():
+        give_up = pytest.fail if os.environ.get("LIVESCC_TEST_NEEDS_SHARED") else pytest.skip
+        give_up("needs the real graphs and samples in ../shared")
+    return folder
