@@ -1,0 +1,29 @@
+"""Options of the run loop, whatever the source."""
+
+from pathlib import Path
+
+from pydantic import BaseModel, ConfigDict, Field
+
+
+class RunOptions(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    workers: int | None = Field(
+        None, ge=1, le=1024, description="Threads that decode and apply. Default: the cores."
+    )
+    batch_size: int = Field(
+        10_000,
+        ge=1,
+        le=100_000_000,
+        description="Files: exactly this many accepted events a batch. Kafka: at most this many.",
+    )
+    summary: Path | None = Field(
+        None, description="Write the final counts here as JSON; - is standard output."
+    )
+    state: Path | None = Field(
+        None, description="Keep the graph in this directory, and resume from it."
+    )
+    snapshot_seconds: float = Field(
+        60, ge=0, description="Time between snapshots in the state directory."
+    )
+    snapshots_kept: int = Field(3, ge=2, description="How many snapshots to keep.")

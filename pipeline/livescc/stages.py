@@ -1,0 +1,121 @@
+"""What sources, sinks and observers must do, and what passes between them.
+
+    Source --Batch--> engine --Step--> Sinks --Commit--> Observers
+    (read thread)     (apply thread)   (write thread)
+"""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Mapping, Sequence
+from dataclasses import dataclass
+from threading import Event
+from typing import TYPE_CHECKING, Any, Literal, Protocol
+
+if TYPE_CHECKING:
+    from livescc._core import Applied, Chunk, Engine
+
+Position = Mapping[str, Any]
+"""Where a source or a sink stands. It is kept in snapshots as JSON."""
+
+Role = Literal["leader", "standby"]
+
+
+@dataclass(frozen=True)
+class Batch:
+    chunk: Chunk
+    position: Position
+    """Given this, the source goes on with the batch after this one."""
+    replay: bool = False
+    """The batch was published before, by an earlier run or by the leader."""
+    bulk: bool = False
+    """A whole graph at once, for the engine's bulk path."""
+    oldest: float | None = None
+    """Unix time at which its oldest record was produced, if the source knows."""
+    done: int | None = None
+    total: int | None = None
+    """Progress through the source, in a unit of its own such as bytes, if it has an end."""
+    read_seconds: float = 0.0
+    """Time spent reading and decoding it, waits left out."""
+
+
+class CaughtUp:
+    """A source yields this once it has given all that it held at the start."""
+
+
+@dataclass(frozen=True)
+class Step:
+    """A batch, and what it did to the graph."""
+
+    batch: Batch
+    applied: Applied
+
+
+@dataclass(frozen=True)
+class Commit(Step):
+    """A step that every sink has written."""
+
+    seconds: Mapping[str, float]
+    """By stage: read, apply, write."""
+    queued: Mapping[str, int]
+    """Batches that wait for a stage: apply, write."""
+
+
+class Source(Protocol):
+    @property
+    def identity(self) -> str:
+        """Names the input in words. A state directory refuses any identity but its first."""
+
+    def batches(
+        self, position: Position | None, stop: Event
+    ) -> Generator[Batch | CaughtUp, None, None]:
+        """Yield the batches after `position`. Return within a second or so of `stop`."""
+
+
+class Sink(Protocol):
+    @property
+    def name(self) -> str:
+        """The key of its position in a snapshot."""
+
+    def open(self, position: Position | None) -> None:
+        """Start afresh, or take back whatever was written after `position`."""
+
+    def write(self, steps: Sequence[Step]) -> None:
+        """Write consecutive steps. Sinks are called in order, each after the last has returned."""
+
+    def position(self) -> Position:
+        """Make all that was written durable, and say where it ends."""
+
+    def close(self, succeeded: bool) -> None:
+        """Called once after `open`. A run that a signal stopped has succeeded."""
+
+
+class Observer:
+    """Watches a run. Hooks are called from the run's threads, and hold them up while they last."""
+
+    def loaded(self, engine: Engine) -> None:
+        """The run starts from this engine, which stands still during the call.
+
+        A leader that was replaced starts again, so this can come more than once. Whatever was
+        built from earlier commits is then void, and the run is not ready until it says so again.
+        """
+
+    def committed(self, commit: Commit) -> None:
+        """Comes in batch order, for replayed batches too. The engine may be some batches ahead."""
+
+    def ready(self) -> None:
+        """All that the source held at the start is committed."""
+
+    def lag(self, records: Mapping[int, int]) -> None:
+        """Kafka records not yet committed, by input partition."""
+
+    def role(self, role: Role) -> None:
+        """This instance now publishes, or now follows the one that does."""
+
+    def snapshot_written(self, size: int, seconds: float, stall_seconds: float) -> None:
+        """A snapshot of `size` bytes took `seconds` to write, and held ingest up as well."""
+
+    def snapshot_failed(self, error: Exception) -> None:
+        """The run goes on, and tries again when the next snapshot is due."""
+
+    def failed(self, error: BaseException) -> None:
+        """The run has died."""
