@@ -1,0 +1,1 @@
+"""The HTTP API. `service.Service` is the way in."""
