@@ -1,0 +1,68 @@
+"""Makes a click command's flags and help from options models."""
+
+import typing
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+import click
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+
+from livescc.settings import flag_name, is_repeatable, is_secret, value_type, variable_name
+
+Sections = Mapping[str, type[BaseModel]]
+"""Options models, by their heading in the help."""
+
+WHERE_FROM = (
+    "An option can also come from the environment (LIVESCC_LOG_LEVEL=debug) or from the file that "
+    '--config names (log_level = "debug"). Flags come first, then the environment, then the file.'
+)
+
+
+class Command(click.Command):
+    """Has `--config`, and a flag for each option of its `sections` but the secret ones."""
+
+    def __init__(self, *arguments: Any, sections: Sections, **attributes: Any) -> None:
+        super().__init__(*arguments, **attributes)
+        self.sections = sections
+        self.params.append(click.Option(["--config"], metavar="FILE"))
+        for model in sections.values():
+            fields = model.model_fields.items()
+            self.params += [_flag(name, field) for name, field in fields if not is_secret(field)]
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for heading, model in self.sections.items():
+            with formatter.section(heading):
+                formatter.write_dl([_help(*item) for item in model.model_fields.items()])
+        with formatter.section("Settings"):
+            formatter.write_dl([("--config FILE", WHERE_FROM)])
+
+
+def _flag(name: str, field: FieldInfo) -> click.Option:
+    flag = flag_name(name)
+    if value_type(field) is bool:
+        return click.Option([f"{flag}/--no-{flag[2:]}", name], default=None)
+    return click.Option([flag, name], multiple=is_repeatable(field))
+
+
+def _help(name: str, field: FieldInfo) -> tuple[str, str]:
+    text = f"{(field.description or '').rstrip('.')}."
+    if is_secret(field):
+        return f"${variable_name(name)}", text
+    if value_type(field) is bool:
+        return flag_name(f"no_{name}" if field.default else name), text
+    if is_repeatable(field):
+        text += " Can be repeated."
+    elif field.default is not None:
+        text += f" Default: {field.default}."
+    return f"{flag_name(name)} {_placeholder(field)}", text
+
+
+def _placeholder(field: FieldInfo) -> str:
+    kind = value_type(field)
+    if isinstance(extra := field.json_schema_extra, dict) and "metavar" in extra:
+        return str(extra["metavar"])
+    if typing.get_origin(kind) is Literal:
+        return "|".join(typing.get_args(kind))
+    return {int: "N", float: "N", Path: "PATH"}.get(kind, "TEXT")

@@ -1,0 +1,177 @@
+"""Fills options models from flags, then the environment, then a TOML file."""
+
+import difflib
+import logging
+import os
+import tomllib
+import types
+import typing
+from collections.abc import Iterable, Mapping
+from enum import IntEnum
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+from pydantic import BaseModel, SecretStr, ValidationError
+from pydantic.fields import FieldInfo
+
+from livescc import logs
+from livescc.errors import UsageError
+
+ENVIRONMENT_PREFIX = "LIVESCC_"
+MAX_FILE_BYTES = 1 << 20
+
+Model = TypeVar("Model", bound=BaseModel)
+
+log = logging.getLogger(__name__)
+
+
+class Origin(IntEnum):
+    FILE = 1
+    ENVIRONMENT = 2
+    FLAG = 3
+
+
+class Given(NamedTuple):
+    value: Any
+    origin: Origin
+    place: str
+
+
+def flag_name(option: str) -> str:
+    return "--" + option.replace("_", "-")
+
+
+def variable_name(option: str) -> str:
+    return ENVIRONMENT_PREFIX + option.upper()
+
+
+def fields_of(models: Iterable[type[BaseModel]]) -> dict[str, FieldInfo]:
+    return {name: field for model in models for name, field in model.model_fields.items()}
+
+
+def value_type(field: FieldInfo) -> Any:
+    """The field's type, without its `| None` or constraints."""
+    kind: Any = field.annotation
+    if typing.get_origin(kind) in (typing.Union, types.UnionType):
+        kind = next(part for part in typing.get_args(kind) if part is not types.NoneType)
+    return typing.get_args(kind)[0] if typing.get_origin(kind) is typing.Annotated else kind
+
+
+def is_repeatable(field: FieldInfo) -> bool:
+    return typing.get_origin(value_type(field)) is tuple
+
+
+def is_secret(field: FieldInfo) -> bool:
+    return value_type(field) is SecretStr
+
+
+class Settings:
+    """What the user gave for each option, and where.
+
+    `known` holds the options of every command, so that one file can serve them all.
+    """
+
+    def __init__(
+        self,
+        flags: Mapping[str, Any],
+        known: Mapping[str, FieldInfo],
+        environment: Mapping[str, str] = os.environ,
+    ) -> None:
+        self._known, self._environment = known, environment
+        config = flags.get("config") or environment.get(variable_name("config"))
+        self._given = _read_config(Path(config), known) if config else {}
+        for name, field in known.items():
+            if text := environment.get(variable_name(name)):
+                value = text.splitlines() if is_repeatable(field) else text
+                self._given[name] = Given(value, Origin.ENVIRONMENT, variable_name(name))
+            if flags.get(name) not in (None, ()):
+                self._given[name] = Given(flags[name], Origin.FLAG, flag_name(name))
+
+    def get(self, model: type[Model], **defaults: Any) -> Model:
+        """The model's options. `defaults` stand in for the model's own."""
+        for name, field in model.model_fields.items():
+            if is_secret(field):
+                self._settle_secret(name)
+        given = {name: self._given[name].value for name in model.model_fields.keys() & self._given}
+        try:
+            return model.model_validate(defaults | given)
+        except ValidationError as error:
+            raise UsageError(self._explain(error)) from None
+
+    def warn_of_misspelt_variables(self) -> None:
+        """Only near misses: Kubernetes and others set variables with this prefix too."""
+        names = [*self._known, "config"]
+        for variable in self._environment:
+            name = variable.removeprefix(ENVIRONMENT_PREFIX).lower()
+            unknown = variable.startswith(ENVIRONMENT_PREFIX) and name not in names
+            if unknown and (close := difflib.get_close_matches(name, names, 1, cutoff=0.8)):
+                log.warning("%s is ignored; did you mean %s?", variable, variable_name(close[0]))
+
+    def _settle_secret(self, name: str) -> None:
+        """Take the secret from the file that NAME_file names, unless it is given more directly."""
+        secret, file = self._given.get(name), self._given.pop(f"{name}_file", None)
+        if file and not (secret and secret.origin >= file.origin):
+            text = _read_text(Path(str(file.value))).rstrip("\r\n")
+            if not text:
+                raise UsageError(f"{file.place}: {file.value} is empty")
+            secret = self._given[name] = file._replace(value=text)
+        if secret:
+            logs.hide(str(secret.value))
+
+    def _explain(self, error: ValidationError) -> str:
+        problem = error.errors(include_input=False)[0]
+        message = problem["msg"].removeprefix("Value error, ")
+        if not problem["loc"]:
+            return message
+        name = str(problem["loc"][0])
+        if name not in self._given:
+            return f"{flag_name(name)}: {message}"
+        value, _, place = self._given[name]
+        shown = "" if is_secret(self._known[name]) else f" is {value!r}"
+        return f"{place}{shown}: {message[:1].lower()}{message[1:]}"
+
+
+def _read_config(path: Path, known: Mapping[str, FieldInfo]) -> dict[str, Given]:
+    given = {}
+    for key, value in _parse_toml(path).items():
+        name = key.replace("-", "_")
+        if name not in known:
+            raise UsageError(f"{path}: there is no option {key!r}{_hint(name, value, known)}")
+        if is_repeatable(known[name]) and not isinstance(value, list):
+            value = [value]
+        # As text, a value means what it does in a flag: `time_column = 3` is `--time-column 3`.
+        given[name] = Given(_as_text(value), Origin.FILE, f"{key} in {path}")
+    return given
+
+
+def _read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_FILE_BYTES + 1)
+        if len(content) > MAX_FILE_BYTES:
+            raise UsageError(f"{path} is too large: the limit is {MAX_FILE_BYTES:,} bytes")
+        return content.decode("utf-8-sig")
+    except OSError as error:
+        raise UsageError(f"cannot read {path}: {error.strerror}") from None
+    except UnicodeDecodeError:
+        raise UsageError(f"cannot read {path}: save it as UTF-8") from None
+
+
+def _parse_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(_read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise UsageError(f"{path} is not valid TOML: {error}") from None
+
+
+def _as_text(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_as_text(item) for item in value]
+    return value if isinstance(value, dict) else str(value)
+
+
+def _hint(name: str, value: Any, known: Iterable[str]) -> str:
+    if isinstance(value, dict):
+        return f"; options go at the top of the file, under no [{name}] heading"
+    close = difflib.get_close_matches(name.lower(), known, 1)
+    return f"; did you mean {close[0]!r}?" if close else "; `livescc run --help` lists them"
