@@ -1,0 +1,70 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+# Rust that `make` fetched itself lives in .cache, for machines that have none.
+export PATH := $(PATH):$(HOME)/.cargo/bin
+ifeq ($(shell PATH="$(PATH)" command -v cargo),)
+export RUSTUP_HOME := $(CURDIR)/.cache/rust/rustup
+export CARGO_HOME := $(CURDIR)/.cache/rust/cargo
+export PATH := $(CARGO_HOME)/bin:$(PATH)
+endif
+
+# One interpreter for every cargo call, or PyO3 is compiled again for each.
+export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
+
+RUST_SOURCES := Cargo.toml Cargo.lock \
+	$(shell find rust_core/graph rust_core/stream rust_core/python -name '*.rs' -o -name Cargo.toml)
+WORKSPACES := Cargo.toml $(wildcard rust_core/fuzz/Cargo.toml rust_core/bench/peers/Cargo.toml)
+
+.PHONY: build run run-kafka test lint bench dist dashboards clean help
+.DELETE_ON_ERROR:
+
+build: .venv/.built ## create .venv, with the release build and the development tools
+
+run: .venv/.built ## run the demo; ARGS="--duration 60" passes options
+	@$(BIN)/livescc demo $(ARGS)
+
+run-kafka: .venv/.built ## run the demo through a local Kafka broker
+	@scripts/demo-kafka $(ARGS)
+
+test: lint ## lint, type-check and test; ARGS goes to pytest
+	@scripts/broker fetch
+	cargo test --workspace --locked
+	$(BIN)/pytest $(ARGS)
+
+lint: build ## only lint and type-check
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	@set -ex; for manifest in $(WORKSPACES); do \
+		cargo fmt --all --check --manifest-path $$manifest; \
+		cargo clippy --workspace --all-targets --locked --manifest-path $$manifest -- -D warnings; \
+	done
+
+bench: build .venv/.bench ## run the benchmarks; ARGS="NAME --write" picks some and fills the docs
+	PYTHONPATH=scripts $(BIN)/python -m benchmarks $(ARGS)
+
+dist: .venv/.tools ## build the wheel and the sdist in dist/
+	$(BIN)/maturin build --release --locked --out dist
+	$(BIN)/maturin sdist --out dist
+
+dashboards: .venv/.tools ## generate the Grafana dashboard again
+	$(BIN)/python dashboards/grafana/generate.py
+
+clean: ## remove all that was built
+	rm -rf .venv target dist pipeline/livescc/*.so
+
+help: ## list the targets
+	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 12
+
+.venv/.tools: pyproject.toml
+	@PYTHON="$(PYTHON)" scripts/set-up
+	@touch $@
+
+.venv/.built: .venv/.tools $(RUST_SOURCES)
+	VIRTUAL_ENV="$(CURDIR)/.venv" $(BIN)/maturin develop --release --locked
+	@touch $@
+
+.venv/.bench: .venv/.tools
+	$(BIN)/pip install --quiet --group bench
+	@touch $@
