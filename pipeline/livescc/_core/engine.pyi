@@ -1,0 +1,77 @@
+from pathlib import Path
+
+from livescc._core.decode import Chunk
+from livescc._core.graph import Graph
+from livescc.input_options import InputOptions
+
+REJECT_CAUSES: list[str]
+
+class SnapshotError(Exception):
+    """The file is damaged, or is no snapshot."""
+
+class CapError(Exception):
+    """The batch would pass `max_users` or `max_edges`. Nothing of it was applied."""
+
+class Applied:
+    """What one batch did."""
+
+    @property
+    def batch(self) -> int: ...
+    @property
+    def events(self) -> dict[str, int]:
+        """Accepted events by operation, all four of them."""
+    @property
+    def rejects(self) -> dict[str, int]:
+        """Rejects by cause, for the causes that occurred."""
+    @property
+    def changes(self) -> int: ...
+    @property
+    def merges(self) -> int: ...
+    @property
+    def splits(self) -> int: ...
+    @property
+    def users(self) -> int: ...
+    @property
+    def edges(self) -> int: ...
+    @property
+    def communities(self) -> int: ...
+    @property
+    def largest(self) -> int: ...
+    def describe_rejects(self, limit: int) -> list[str]:
+        """The first rejects, each as one line that is safe to log."""
+    def changes_jsonl(self) -> bytes: ...
+    def communities_jsonl(self) -> bytes: ...
+    def rejects_jsonl(self) -> bytes: ...
+
+class Snapshot:
+    def write(self, path: Path, position: bytes) -> int:
+        """Replace `path` atomically and durably, and return its size. A crash may leave `*.tmp`."""
+
+class Engine:
+    """A graph, with the state that formats and windows need, and running totals."""
+
+    def __init__(self, options: InputOptions, workers: int) -> None: ...
+    @staticmethod
+    def load(path: Path, workers: int, options: InputOptions) -> tuple[Engine, bytes]:
+        """Return the engine and the position that was written with it.
+
+        Raises SnapshotError on damage, and InputError for a snapshot from a later release or
+        with another window.
+        """
+    @property
+    def graph(self) -> Graph: ...
+    @property
+    def batch(self) -> int: ...
+    @property
+    def events(self) -> dict[str, int]:
+        """Accepted events by operation, since batch 1."""
+    @property
+    def rejects(self) -> dict[str, int]:
+        """Rejects by cause, since batch 1."""
+    def apply(self, chunk: Chunk, bulk: bool = False) -> Applied:
+        """Apply one batch; an empty one takes a number too. `bulk` suits a huge first batch.
+
+        CapError, and InputError under `strict`, leave the engine as it was.
+        """
+    def capture(self) -> Snapshot:
+        """Copy the state in memory."""

@@ -1,1 +1,173 @@
-//! The snapshot file format.
+//! The snapshot file: named sections behind a version, with a checksum.
+//!
+//! Numbers are little-endian. Every version begins with the same twelve bytes, and ends
+//! with the same checksum, so that damage is never taken for a newer version.
+//!
+//! ```text
+//! "LIVESCC\0"  version: u32
+//! for each section:  name length: u64  name  length: u64  bytes
+//! XXH3-64 of all the above: u64
+//! ```
+
+mod wire;
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::path::Path;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+pub use wire::{Reader, Writer};
+use xxhash_rust::xxh3::{Xxh3, xxh3_64};
+
+const MAGIC: &[u8; 8] = b"LIVESCC\0";
+pub const VERSION: u32 = 1;
+
+#[derive(Debug, thiserror::Error)]
+pub enum SnapshotError {
+    #[error("the snapshot is damaged: {0}")]
+    Damaged(String),
+    #[error("the snapshot has format version {0}, and this release reads up to {VERSION}")]
+    TooNew(u32),
+}
+
+pub fn damaged(why: impl ToString) -> SnapshotError {
+    SnapshotError::Damaged(why.to_string())
+}
+
+/// Sections in memory, ready to be written from any thread.
+#[derive(Default)]
+pub struct Snapshot {
+    sections: Vec<(&'static str, Vec<u8>)>,
+}
+
+impl Snapshot {
+    pub fn add(&mut self, name: &'static str, bytes: Vec<u8>) {
+        self.sections.push((name, bytes));
+    }
+
+    /// Returns the number of bytes written.
+    pub fn write_to(&self, mut out: impl Write) -> io::Result<u64> {
+        let (mut checksum, mut length) = (Xxh3::new(), 0);
+        let mut put = |bytes: &[u8]| {
+            checksum.update(bytes);
+            length += bytes.len() as u64;
+            out.write_all(bytes)
+        };
+        put(MAGIC)?;
+        put(&VERSION.to_le_bytes())?;
+        for (name, bytes) in &self.sections {
+            for part in [name.as_bytes(), bytes] {
+                put(&(part.len() as u64).to_le_bytes())?;
+                put(part)?;
+            }
+        }
+        out.write_all(&checksum.digest().to_le_bytes())?;
+        Ok(length + 8)
+    }
+
+    /// Replaces `path` all at once and durably, by way of a `*.tmp` file beside it.
+    pub fn write(&self, path: &Path) -> io::Result<u64> {
+        static WRITES: AtomicU64 = AtomicU64::new(0);
+        let mut draft = path.as_os_str().to_owned();
+        let serial = WRITES.fetch_add(1, Ordering::Relaxed);
+        draft.push(format!(".{}-{serial}.tmp", std::process::id()));
+        let written = File::create(&draft).and_then(|file| {
+            let length = self.write_to(&file)?;
+            file.sync_all()?;
+            fs::rename(&draft, path)?;
+            Ok(length)
+        });
+        let length = written.inspect_err(|_| drop(fs::remove_file(&draft)))?;
+        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+        File::open(folder.unwrap_or(Path::new(".")))?.sync_all()?;
+        Ok(length)
+    }
+}
+
+/// The sections of a snapshot whose checksum holds.
+pub struct Sections<'a>(Vec<(&'a [u8], &'a [u8])>);
+
+impl<'a> Sections<'a> {
+    pub fn parse(file: &'a [u8]) -> Result<Self, SnapshotError> {
+        let (body, checksum) = file.split_last_chunk().ok_or_else(|| damaged("it is cut off"))?;
+        let rest = body.strip_prefix(MAGIC).ok_or_else(|| damaged("it does not begin as one"))?;
+        if xxh3_64(body) != u64::from_le_bytes(*checksum) {
+            return Err(damaged("its checksum does not match"));
+        }
+        let mut reader = Reader::new(rest);
+        match reader.u32()? {
+            VERSION => {}
+            version => return Err(SnapshotError::TooNew(version)),
+        }
+        let mut sections = Vec::new();
+        while !reader.is_empty() {
+            sections.push((reader.bytes()?, reader.bytes()?));
+        }
+        Ok(Self(sections))
+    }
+
+    pub fn get(&self, name: &str) -> Option<&'a [u8]> {
+        self.0.iter().find(|(found, _)| *found == name.as_bytes()).map(|(_, bytes)| *bytes)
+    }
+
+    pub fn require(&self, name: &str) -> Result<&'a [u8], SnapshotError> {
+        self.get(name).ok_or_else(|| damaged(format!("it has no {name} section")))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn sample() -> Snapshot {
+        let mut snapshot = Snapshot::default();
+        snapshot.add("graph", vec![1, 2, 3]);
+        snapshot.add("position", Vec::new());
+        snapshot
+    }
+
+    fn sample_bytes() -> Vec<u8> {
+        let mut file = Vec::new();
+        sample().write_to(&mut file).unwrap();
+        file
+    }
+
+    #[test]
+    fn sections_come_back_and_no_draft_stays() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("snapshot");
+        let length = sample().write(&path).unwrap();
+        let file = fs::read(&path).unwrap();
+        assert_eq!(length, file.len() as u64);
+        let sections = Sections::parse(&file).unwrap();
+        assert_eq!(sections.get("graph"), Some(&[1, 2, 3][..]));
+        assert_eq!(sections.get("position"), Some(&[][..]));
+        assert_eq!(sections.get("window"), None);
+
+        fs::create_dir(folder.path().join("taken")).unwrap();
+        assert!(sample().write(&folder.path().join("taken")).is_err());
+        assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 2);
+    }
+
+    #[test]
+    fn every_cut_and_every_flipped_bit_is_damage() {
+        let file = sample_bytes();
+        let is_damaged =
+            |file: &[u8]| matches!(Sections::parse(file), Err(SnapshotError::Damaged(_)));
+        assert!((0..file.len()).all(|length| is_damaged(&file[..length])));
+        for bit in 0..8 * file.len() {
+            let mut flipped = file.clone();
+            flipped[bit / 8] ^= 1 << (bit % 8);
+            assert!(is_damaged(&flipped), "bit {bit}");
+        }
+    }
+
+    #[test]
+    fn a_later_version_is_not_called_damage() {
+        let mut file = sample_bytes();
+        file.truncate(file.len() - 8);
+        file[MAGIC.len()] += 1;
+        file.extend(xxh3_64(&file).to_le_bytes());
+        assert!(matches!(Sections::parse(&file), Err(SnapshotError::TooNew(2))));
+    }
+}

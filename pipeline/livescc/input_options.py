@@ -1,0 +1,122 @@
+"""How records become events, whether they come from Kafka or from a file."""
+
+import json
+import re
+from datetime import UTC, datetime
+from decimal import Decimal
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+_MICROSECONDS = {"ms": 10**3, "s": 10**6, "m": 60 * 10**6, "h": 3600 * 10**6}
+_MICROSECONDS |= {"d": 24 * _MICROSECONDS["h"], "w": 7 * 24 * _MICROSECONDS["h"]}
+_LONGEST_WINDOW = 1_000_000 * _MICROSECONDS["d"]
+_MEANINGS = ("follow", "unfollow", "add_user", "remove_user", "ignore")
+
+
+def _column(holds: str) -> str:
+    return f"The column or field that holds {holds}: a name, a dotted path, or a number from 1."
+
+
+class InputOptions(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+
+    format: Literal["auto", "events", "edges", "debezium", "jetstream"] = Field(
+        "auto", description="What the records are."
+    )
+    follower_column: str | None = Field(None, description=_column("the follower"))
+    followee_column: str | None = Field(None, description=_column("the followee"))
+    user_column: str | None = Field(None, description=_column("the user to add or remove"))
+    op_column: str | None = Field(None, description=_column("the operation"))
+    time_column: str | None = Field(None, description=_column("the time"))
+    op_word: tuple[str, ...] = Field(
+        (), description=f"WORD=MEANING: your own word for one of {', '.join(_MEANINGS)}."
+    )
+    window: str | None = Field(
+        None,
+        description="Expire a follow once it is this far behind the latest time seen, such as 7d.",
+    )
+    time_unit: Literal["auto", "s", "ms", "us", "ns"] = Field(
+        "auto", description="The unit of numeric times; auto goes by their size."
+    )
+    max_time: str | None = Field(
+        None,
+        description="Under a window, reject times after this ISO 8601 date. "
+        "Default: one day ahead of the clock.",
+    )
+    strict: bool = Field(False, description="Stop at the first bad record.")
+    max_users: int | None = Field(
+        None, ge=1, lt=2**63, description="Stop before the graph passes this many users."
+    )
+    max_edges: int | None = Field(
+        None, ge=1, lt=2**63, description="Stop before the graph passes this many edges."
+    )
+
+    @field_validator(
+        "follower_column", "followee_column", "user_column", "op_column", "time_column"
+    )
+    @classmethod
+    def _check_column(cls, column: str | None) -> str | None:
+        if column is not None and not column.strip("0 "):
+            raise ValueError("give a name, or a number that counts from 1")
+        return column
+
+    @field_validator("op_word")
+    @classmethod
+    def _check_op_words(cls, pairs: tuple[str, ...]) -> tuple[str, ...]:
+        _op_words(pairs)
+        return pairs
+
+    @field_validator("window")
+    @classmethod
+    def _check_window(cls, window: str | None) -> str | None:
+        _duration(window)
+        return window
+
+    @field_validator("max_time")
+    @classmethod
+    def _check_max_time(cls, moment: str | None) -> str | None:
+        _instant(moment)
+        return moment
+
+    def decisive(self) -> dict[str, object]:
+        """The options that are set and that change results, as JSON values."""
+        return self.model_dump(
+            mode="json", exclude_defaults=True, exclude={"strict", "max_users", "max_edges"}
+        )
+
+    def for_core(self) -> str:
+        """The options as the Rust core reads them: JSON, with times in microseconds."""
+        parsed = {
+            "op_word": _op_words(self.op_word),
+            "window": _duration(self.window),
+            "max_time": _instant(self.max_time),
+        }
+        return json.dumps(self.model_dump() | parsed)
+
+
+def _op_words(pairs: tuple[str, ...]) -> list[tuple[str, str]]:
+    words = []
+    for pair in pairs:
+        word, _, meaning = (part.strip() for part in pair.rpartition("="))
+        if not word or meaning not in _MEANINGS:
+            raise ValueError(f"{pair!r} is not WORD=MEANING, with one of {', '.join(_MEANINGS)}")
+        words.append((word, meaning))
+    return words
+
+
+def _duration(text: str | None) -> int | None:
+    if text is None:
+        return None
+    match = re.fullmatch(r"(\d+(?:\.\d+)?) ?(ms|s|m|h|d|w)", text.strip())
+    length = int(Decimal(match[1]) * _MICROSECONDS[match[2]]) if match else 0
+    if not 0 < length <= _LONGEST_WINDOW:
+        raise ValueError(f"{text!r} is no length of time such as 90s, 15m, 12h, 7d or 2w")
+    return length
+
+
+def _instant(text: str | None) -> int | None:
+    if text is None:
+        return None
+    moment = datetime.fromisoformat(text)
+    return round(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() * 10**6)

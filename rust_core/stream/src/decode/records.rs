@@ -1,0 +1,74 @@
+//! Raw records, and where each came from.
+
+use std::fmt;
+use std::ops::Range;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Place {
+    /// Of a text file, counted from 1.
+    Line(u64),
+    /// Of a Parquet or Arrow file, counted from 1.
+    Row(u64),
+    /// Of a JSON array, counted from 1, with the line that it starts on.
+    Item {
+        item: u64,
+        line: u64,
+    },
+    Offset {
+        partition: i32,
+        offset: i64,
+    },
+}
+
+impl fmt::Display for Place {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Line(line) => write!(formatter, "line {line}"),
+            Self::Row(row) => write!(formatter, "row {row}"),
+            Self::Item { item, line } => write!(formatter, "line {line}, item {item}"),
+            Self::Offset { partition, offset } => {
+                write!(formatter, "partition {partition}, offset {offset}")
+            }
+        }
+    }
+}
+
+/// One record's bytes within a buffer.
+#[derive(Clone, Debug)]
+pub(super) struct Span {
+    pub bytes: Range<usize>,
+    pub place: Place,
+}
+
+/// Record values in the order in which they are to be applied.
+#[derive(Clone, Debug, Default)]
+pub struct Records {
+    pub(super) bytes: Vec<u8>,
+    pub(super) spans: Vec<Span>,
+}
+
+impl Records {
+    pub fn with_capacity(records: usize, bytes: usize) -> Self {
+        Self { bytes: Vec::with_capacity(bytes), spans: Vec::with_capacity(records) }
+    }
+
+    pub fn len(&self) -> usize {
+        self.spans.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.spans.is_empty()
+    }
+
+    /// A null value is held as an empty one: neither is an event, and neither is an error.
+    #[inline]
+    pub fn push(&mut self, value: Option<&[u8]>, place: Place) {
+        let start = self.bytes.len();
+        self.bytes.extend_from_slice(value.unwrap_or_default());
+        self.spans.push(Span { bytes: start..self.bytes.len(), place });
+    }
+
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = (&[u8], Place)> {
+        self.spans.iter().map(|span| (&self.bytes[span.bytes.clone()], span.place))
+    }
+}
