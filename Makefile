@@ -36,6 +36,7 @@ lint: build ## only lint and type-check
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/shellcheck .ci/run scripts/broker scripts/demo-kafka scripts/set-up
 	@set -ex; for manifest in $(WORKSPACES); do \
 		cargo fmt --all --check --manifest-path $$manifest; \
 		cargo clippy --workspace --all-targets --locked --manifest-path $$manifest -- -D warnings; \

@@ -9,7 +9,16 @@ import click
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from livescc.settings import flag_name, is_repeatable, is_secret, value_type, variable_name
+from livescc import logs
+from livescc.settings import (
+    Settings,
+    fields_of,
+    flag_name,
+    is_repeatable,
+    is_secret,
+    value_type,
+    variable_name,
+)
 
 Sections = Mapping[str, type[BaseModel]]
 """Options models, by their heading in the help."""
@@ -20,23 +29,50 @@ WHERE_FROM = (
 )
 
 
+class SourceOption(BaseModel):
+    """An argument on the command line, and an option like any other elsewhere."""
+
+    source: str | None = None
+
+
 class Command(click.Command):
     """Has `--config`, and a flag for each option of its `sections` but the secret ones."""
 
     def __init__(self, *arguments: Any, sections: Sections, **attributes: Any) -> None:
         super().__init__(*arguments, **attributes)
         self.sections = sections
+        self._own_options = [param for param in self.params if isinstance(param, click.Option)]
         self.params.append(click.Option(["--config"], metavar="FILE"))
         for model in sections.values():
             fields = model.model_fields.items()
             self.params += [_flag(name, field) for name, field in fields if not is_secret(field)]
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        if self._own_options:
+            with formatter.section("Options"):
+                formatter.write_dl(
+                    filter(None, (o.get_help_record(ctx) for o in self._own_options))
+                )
         for heading, model in self.sections.items():
             with formatter.section(heading):
                 formatter.write_dl([_help(*item) for item in model.model_fields.items()])
         with formatter.section("Settings"):
             formatter.write_dl([("--config FILE", WHERE_FROM)])
+
+
+def read_settings(flags: Mapping[str, Any]) -> Settings:
+    """Gather the running command's settings, and set up logging as they ask."""
+    models = _models_under(click.get_current_context().find_root().command)
+    settings = Settings(flags, fields_of([SourceOption, *models]))
+    logs.configure(settings.get(logs.LogOptions))
+    settings.warn_of_misspelt_variables()
+    return settings
+
+
+def _models_under(command: click.Command) -> list[type[BaseModel]]:
+    if isinstance(command, click.Group):
+        return [model for child in command.commands.values() for model in _models_under(child)]
+    return list(command.sections.values()) if isinstance(command, Command) else []
 
 
 def _flag(name: str, field: FieldInfo) -> click.Option:
