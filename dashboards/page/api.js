@@ -1,0 +1,37 @@
+// Requests to the server that served this page. Paths are relative, so a proxy may add a prefix.
+
+const TIMEOUT_MS = 5000;
+const TOKEN_KEY = "livescc-token";
+
+/** An answer with an error status. Anything else that is thrown means that none came. */
+export class Refusal extends Error {
+  constructor(status, body) {
+    super(body.message ?? `The server answered with status ${status}.`);
+    this.status = status;
+    this.body = body;
+  }
+}
+
+export const hasToken = () => sessionStorage.getItem(TOKEN_KEY) !== null;
+export const keepToken = (token) => sessionStorage.setItem(TOKEN_KEY, token);
+
+async function request(path) {
+  const headers = hasToken() ? { Authorization: `Bearer ${sessionStorage.getItem(TOKEN_KEY)}` } : {};
+  const response = await fetch(path, { headers, cache: "no-store", signal: AbortSignal.timeout(TIMEOUT_MS) });
+  if (!response.ok) throw new Refusal(response.status, await response.json().catch(() => ({})));
+  return response;
+}
+
+export const ask = async (route, parameters = {}) =>
+  (await request(`v1/${route}?${new URLSearchParams(parameters)}`)).json();
+
+/** Prometheus text as a map from each name, less `livescc_`, to its samples. */
+export async function readMetrics() {
+  const metrics = new Map();
+  const text = await (await request("metrics")).text();
+  for (const [, name, label, value] of text.matchAll(/^livescc_(\w+)(?:\{\w+="([^"]*)".*\})? (\S+)$/gm)) {
+    if (!metrics.has(name)) metrics.set(name, []);
+    metrics.get(name).push({ label, value: Number(value) });
+  }
+  return metrics;
+}
