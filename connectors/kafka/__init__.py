@@ -1,0 +1,1 @@
+"""Events from a Kafka topic, and results to others, exactly once."""

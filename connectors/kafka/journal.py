@@ -1,0 +1,103 @@
+"""The journal: one record for each batch, committed in the same transaction as its output.
+
+It is the truth about what has been published. Snapshots only save the time to replay it.
+"""
+
+from threading import Event
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from livescc.connectors.kafka.cluster import READ_UNCOMMITTED, Cluster
+from livescc.connectors.kafka.reader import TopicReader
+from livescc.errors import RunError
+
+_ENTRIES_AT_ONCE = 1000
+
+
+class _Record(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+
+class BootstrapFile(_Record):
+    name: str
+    sha256: str
+
+
+class Origin(_Record):
+    """How a history began."""
+
+    run: str
+    """Tells this history from any other under the same topic names."""
+    topic_id: str | None
+    starts: tuple[int, ...]
+    """The first input offset, by partition."""
+    compacted_below: tuple[int, ...] = ()
+    """Below these offsets, the user has accepted that compaction may have taken records."""
+    settings: dict[str, Any]
+    """The options that decide what a record means."""
+    bootstrap: BootstrapFile | None = None
+
+
+class Totals(_Record):
+    """After a batch. A replay must arrive at the same."""
+
+    events: int
+    rejected: int
+    users: int
+    edges: int
+    communities: int
+    largest: int
+
+
+class Entry(_Record):
+    version: Literal[1] = 1
+    run: str
+    batch: int
+    origin: Origin | None = None
+    """In the entry of batch 1 only."""
+    ends: tuple[int, ...]
+    """By input partition, the offset after the batch. It starts where the one before ended."""
+    records: int
+    digest: str
+    """How many input records it had, and a hash of them."""
+    changes: int
+    """Its membership changes, tombstones not counted."""
+    totals: Totals
+    membership_ends: tuple[int, ...]
+    """By partition, the offset after the last membership record of this or any earlier batch."""
+    communities_end: int
+
+
+class JournalReader:
+    """Its calls raise Stopped once `stop` is set."""
+
+    def __init__(self, cluster: Cluster, topic: str, offset: int, stop: Event) -> None:
+        self._cluster, self._topic, self._stop = cluster, topic, stop
+        self._reader = TopicReader(cluster, topic, [offset], stop)
+
+    @property
+    def position(self) -> int:
+        return self._reader.positions[0]
+
+    def end(self) -> int:
+        """The end of what is committed now."""
+        return self._cluster.end_offsets(self._topic, self._stop)[0]
+
+    def last_written(self) -> int:
+        """The end of all that was written, open transactions included."""
+        return self._cluster.end_offsets(self._topic, self._stop, READ_UNCOMMITTED)[0]
+
+    def poll(self, seconds: float) -> list[tuple[int, Entry]]:
+        """Some of the next entries, with their offsets. Waits this long if there are none."""
+        fetched = self._reader.read_to(self._reader.wait(seconds), _ENTRIES_AT_ONCE)
+        return [(offset, self._parse(offset, value)) for _, offset, _, value in fetched.to_list()]
+
+    def _parse(self, offset: int, value: bytes | None) -> Entry:
+        try:
+            return Entry.model_validate_json(value or b"")
+        except ValidationError as error:
+            problems = error.errors()
+            newer = any(problem["loc"] == ("version",) for problem in problems)
+            cause = "is from a newer livescc: upgrade" if newer else "was not written by livescc"
+            raise RunError(f"the record at offset {offset} of {self._topic} {cause}") from None

@@ -1,0 +1,72 @@
+"""Options for reaching a cluster, and for consuming from it."""
+
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field, SecretStr
+
+
+class KafkaOptions(BaseModel):
+    """For every command that talks to Kafka."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    prefix: str | None = Field(
+        None, description="Start of the output topics' names. Default: the input topic."
+    )
+    tls: bool = Field(False, description="Connect with TLS. Any other --tls option implies it.")
+    tls_ca: Path | None = Field(
+        None, description="PEM file of the authorities to trust. Default: the system's."
+    )
+    tls_cert: Path | None = Field(None, description="PEM file of the client's certificate.")
+    tls_key: Path | None = Field(None, description="PEM file of the client's private key.")
+    tls_key_password: SecretStr | None = Field(None, description="Password of that key.")
+    tls_key_password_file: Path | None = Field(
+        None, description="File with that key's password; or set LIVESCC_TLS_KEY_PASSWORD."
+    )
+    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] | None = Field(
+        None, description="Log in with this SASL mechanism."
+    )
+    sasl_username: str | None = Field(None, description="The SASL user.")
+    sasl_password: SecretStr | None = Field(None, description="The SASL password.")
+    sasl_password_file: Path | None = Field(
+        None, description="File with the SASL password; or set LIVESCC_SASL_PASSWORD."
+    )
+    kafka_config: tuple[str, ...] = Field(
+        (),
+        description="Any other kafka-python setting, such as request_timeout_ms=60000.",
+        json_schema_extra={"metavar": "NAME=VALUE"},
+    )
+
+
+class ConsumerOptions(BaseModel):
+    """For `livescc run` on a topic."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    until_caught_up: bool = Field(
+        False, description="Kafka: stop at the end offsets seen at the start."
+    )
+    group: str | None = Field(
+        None, description="Consumer group, in which one instance leads. Default: livescc.PREFIX."
+    )
+    session_timeout: float = Field(
+        6,
+        gt=0,
+        le=3600,
+        description="Seconds of silence after which a standby replaces the leader.",
+    )
+    bootstrap: Path | None = Field(
+        None, description="On the first run, load this file of follows before the topic."
+    )
+    start: str | None = Field(
+        None,
+        description="Where the first run starts: earliest, latest, an ISO 8601 time, an offset,"
+        " or PARTITION:OFFSET,...",
+        json_schema_extra={"metavar": "WHERE"},
+    )
+    output_partitions: int | None = Field(
+        None,
+        ge=1,
+        description="Partitions of a new membership topic. Default: as many as the input has.",
+    )

@@ -1,0 +1,84 @@
+"""The settings that each topic needs: creates the outputs with them, and warns of wrong ones."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from threading import Event
+
+from livescc.connectors.kafka.address import Topics
+from livescc.connectors.kafka.cluster import Cluster
+
+log = logging.getLogger(__name__)
+
+INPUT_SETTINGS = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
+_JOURNAL_SETTINGS = INPUT_SETTINGS
+_MEMBERSHIP_SETTINGS = {
+    "cleanup.policy": "compact",
+    # A reader that is less than this far behind sees every change.
+    "min.compaction.lag.ms": str(3_600_000),
+    "delete.retention.ms": str(86_400_000),
+}
+_EVENT_SETTINGS = {"cleanup.policy": "delete"}
+_MAX_BATCH_BYTES = 1_000_000
+"""Just within the brokers' default limit."""
+
+
+@dataclass(frozen=True)
+class Output:
+    topic: str
+    partitions: int
+    batch_bytes: int
+
+
+def batch_bytes(settings: Mapping[str, str]) -> int:
+    """How large a record batch may be, for a topic with these settings."""
+    return min(_MAX_BATCH_BYTES, int(settings.get("max.message.bytes", _MAX_BATCH_BYTES)))
+
+
+def prepare(
+    cluster: Cluster, topics: Topics, membership_partitions: int, stop: Event
+) -> dict[str, Output]:
+    """Create the missing output topics, check all topics, and describe the outputs by name."""
+    wanted = {
+        topics.membership: (membership_partitions, _MEMBERSHIP_SETTINGS),
+        topics.communities: (1, _EVENT_SETTINGS),
+        topics.rejected: (1, _EVENT_SETTINGS),
+        topics.journal: (1, _JOURNAL_SETTINGS),
+    }
+    for topic, (partitions, needed) in wanted.items():
+        cluster.create(topic, partitions, needed, stop)
+    settings = {topic: cluster.settings(topic, stop) for topic in (topics.input, *wanted)}
+    for warning in _warnings(topics, settings):
+        log.warning("%s", warning)
+    return {
+        topic: Output(
+            topic, len(cluster.describe(topic, stop).leaders), batch_bytes(settings[topic])
+        )
+        for topic in wanted
+    }
+
+
+def _warnings(topics: Topics, settings: Mapping[str, Mapping[str, str]]) -> Iterator[str]:
+    for topic, found in settings.items():
+        if not found:
+            yield f"cannot check the settings of {topic}: this user lacks DescribeConfigs"
+            continue
+        policy = found["cleanup.policy"]
+        if topic == topics.membership:
+            if policy != "compact":
+                yield (
+                    f"{topic} has cleanup.policy={policy}, so it will lose the users whose"
+                    " community stays the same: set cleanup.policy=compact"
+                )
+        elif "compact" in policy:
+            yield f"{topic} is compacted, which loses records: set cleanup.policy=delete"
+        elif topic in (topics.input, topics.journal):
+            limits = [name for name in ("retention.ms", "retention.bytes") if found[name] != "-1"]
+            if limits:
+                yield (
+                    f"{topic} drops old records ({limits[0]}={found[limits[0]]}), after which the"
+                    f" graph cannot be rebuilt without --state: set {limits[0]}=-1, or keep a"
+                    " copy of the state directory"
+                )
+        if found.get("unclean.leader.election.enable") == "true":
+            yield f"{topic} can lose committed records: set unclean.leader.election.enable=false"

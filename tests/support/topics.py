@@ -1,0 +1,117 @@
+"""Fills and reads topics with confluent-kafka, which shares no code with livescc."""
+
+import json
+import uuid
+
+from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Producer, TopicPartition
+from confluent_kafka.admin import AdminClient, ConfigResource, NewPartitions, NewTopic
+
+from support.cli import wait_for
+
+
+def _config(broker, settings=()):
+    return {"bootstrap.servers": broker, "log_level": 0, **dict(settings)}
+
+
+def _admin(broker, call):
+    admin = AdminClient(_config(broker))
+    return [future.result(60) for future in call(admin).values()]
+
+
+def partition_count(broker, topic):
+    """Zero while the topic is missing or a partition has no leader."""
+    found = AdminClient(_config(broker)).list_topics(topic, timeout=60).topics[topic].partitions
+    return len(found) if all(partition.leader >= 0 for partition in found.values()) else 0
+
+
+def create_topic(broker, partitions=4, settings=None, name=None):
+    name = name or f"follows-{uuid.uuid4().hex[:8]}"
+    topic = NewTopic(name, partitions, config={"retention.ms": "-1", **(settings or {})})
+    _admin(broker, lambda admin: admin.create_topics([topic]))
+    wait_for(lambda: partition_count(broker, name) == partitions)
+    return name
+
+
+def delete_topic(broker, topic):
+    _admin(broker, lambda admin: admin.delete_topics([topic]))
+    wait_for(lambda: not partition_count(broker, topic))
+
+
+def add_partitions(broker, topic, total):
+    _admin(broker, lambda admin: admin.create_partitions([NewPartitions(topic, total)]))
+    wait_for(lambda: partition_count(broker, topic) == total)
+
+
+def delete_records(broker, topic, partition, below):
+    place = TopicPartition(topic, partition, below)
+    _admin(broker, lambda admin: admin.delete_records([place]))
+
+
+def topic_settings(broker, topic):
+    resource = ConfigResource("topic", topic)
+    [found] = _admin(broker, lambda admin: admin.describe_configs([resource]))
+    return {name: entry.value for name, entry in found.items()}
+
+
+def producer(broker, **settings):
+    """Underscores in a setting's name stand for dots."""
+    settings = {name.replace("_", "."): value for name, value in settings.items()}
+    defaults = {"partitioner": "murmur2_random", "queue.buffering.max.messages": 0, "retries": 99}
+    return Producer(_config(broker, defaults | {"max.in.flight": 1} | settings))
+
+
+def send(client, topic, events, **options):
+    """Send event dicts, each keyed by its follower or its user, or raw values."""
+    failures = []
+    for event in events:
+        key, value = None, event
+        if isinstance(event, dict):
+            key, value = str(event.get("follower", event.get("user"))), json.dumps(event)
+        client.produce(topic, value, key, on_delivery=lambda e, _: failures.append(e), **options)
+    assert client.flush(120) == 0
+    assert not any(failures), next(filter(None, failures))
+
+
+def produce(broker, topic, events, **options):
+    send(producer(broker), topic, events, **options)
+
+
+def consumer(broker, group="tests", isolation="read_committed"):
+    settings = {"group.id": group, "isolation.level": isolation, "enable.auto.commit": False}
+    settings |= {"enable.partition.eof": True, "fetch.wait.max.ms": 10}
+    return Consumer(_config(broker, settings))
+
+
+def read_messages(broker, topic, isolation="read_committed"):
+    """Every message of a topic, by partition and then by offset."""
+    unread = set(range(partition_count(broker, topic)))
+    client, messages = consumer(broker, isolation=isolation), []
+    client.assign([TopicPartition(topic, partition, OFFSET_BEGINNING) for partition in unread])
+    while unread:
+        for message in client.consume(100_000, 0.02):
+            if not message.error():
+                messages.append(message)
+            elif message.error().code() == KafkaError._PARTITION_EOF:
+                unread.discard(message.partition())
+    client.close()
+    return sorted(messages, key=lambda message: (message.partition(), message.offset()))
+
+
+def read_json(broker, topic):
+    return [json.loads(message.value()) for message in read_messages(broker, topic)]
+
+
+def end_offsets(broker, topic):
+    client = consumer(broker)
+    places = [TopicPartition(topic, number) for number in range(partition_count(broker, topic))]
+    ends = [client.get_watermark_offsets(place, timeout=60)[1] for place in places]
+    client.close()
+    return ends
+
+
+def group_offsets(broker, group, topic):
+    client = consumer(broker, group)
+    places = [TopicPartition(topic, number) for number in range(partition_count(broker, topic))]
+    offsets = [max(place.offset, 0) for place in client.committed(places, timeout=60)]
+    client.close()
+    return offsets
