@@ -48,6 +48,7 @@ export class Pace {
       return ["Stalled", "bad", `${behind}, and no batch for ${duration(quiet)}`];
     }
     if (!stats.batch) return ["No data yet", "quiet", "Connected, and waiting for the first events"];
+    if (stats.role === "replica" && stats.ready) return ["Serving", "good", "A replica; the leader's page shows the pace"];
     if (throughput > 0 && lag > CALM_LAG_SECONDS * throughput) {
       const before = this.#pointBefore(time - TREND_SECONDS);
       const growth = (lag - before.lag) / (time - before.time);

@@ -48,11 +48,9 @@ class Command(click.Command):
             self.params += [_flag(name, field) for name, field in fields if not is_secret(field)]
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        if self._own_options:
+        if own := [row for option in self._own_options if (row := option.get_help_record(ctx))]:
             with formatter.section("Options"):
-                formatter.write_dl(
-                    filter(None, (o.get_help_record(ctx) for o in self._own_options))
-                )
+                formatter.write_dl(own)
         for heading, model in self.sections.items():
             with formatter.section(heading):
                 formatter.write_dl([_help(*item) for item in model.model_fields.items()])

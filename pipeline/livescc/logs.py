@@ -86,10 +86,6 @@ def configure(options: LogOptions) -> None:
     logging.captureWarnings(True)
     threading.excepthook = _log_thread_failure
     logging.getLogger("livescc").setLevel(level)
-    # The Kafka client logs every retry as an error, and at debug level the bytes of a login.
-    logging.getLogger("kafka").setLevel(
-        logging.INFO if level == logging.DEBUG else logging.CRITICAL
-    )
 
 
 def _log_thread_failure(failure: threading.ExceptHookArgs) -> None:
