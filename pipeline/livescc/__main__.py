@@ -1,0 +1,3 @@
+from livescc.cli import main
+
+main()

@@ -1,0 +1,240 @@
+"""The `livescc` command. Each subcommand imports what it needs late, so that all start quickly."""
+
+from __future__ import annotations
+
+import logging
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from livescc import logs, progress
+from livescc.connectors.files.options import FileOptions
+from livescc.connectors.kafka.address import SCHEME
+from livescc.connectors.kafka.options import ConsumerOptions, KafkaOptions
+from livescc.errors import LivesccError, UsageError
+from livescc.flags import Command, SourceOption, read_settings
+from livescc.generate import StreamOptions, TopicOptions
+from livescc.input_options import InputOptions
+from livescc.query import query
+from livescc.run_options import RunOptions
+from livescc.server.options import ServerOptions
+from livescc.settings import Settings
+from livescc.signals import stop_on_signal
+from livescc.stages import Observer
+
+if TYPE_CHECKING:
+    from livescc.metrics import ProcessMetrics
+    from livescc.server.service import Service
+    from livescc.summary import Summary
+
+log = logging.getLogger(__name__)
+
+
+class Main(click.Group):
+    def invoke(self, ctx: click.Context) -> None:
+        try:
+            super().invoke(ctx)
+        except BrokenPipeError:
+            # The reader has what it wanted, as with `| head`. Spare Python's last flush the error.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+@click.group(
+    cls=Main, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
+@click.version_option(package_name="livescc")
+def livescc() -> None:
+    """Keeps the communities (strongly connected components) of a changing follow graph.
+
+    \b
+    Examples:
+      livescc demo
+      livescc run follows.csv --membership communities.parquet
+      livescc run kafka://localhost:9092/follows --state ./state --listen 8080
+    """
+
+
+livescc.add_command(query)
+
+
+@livescc.command(
+    cls=Command,
+    sections={
+        "The run": RunOptions,
+        "Input": InputOptions,
+        "Files": FileOptions,
+        "Consuming a topic": ConsumerOptions,
+        "Kafka": KafkaOptions,
+        "Serving": ServerOptions,
+        "Logs": logs.LogOptions,
+    },
+)
+@click.argument("source", required=False, metavar="SOURCE")
+def run(**flags: Any) -> None:
+    """Read follows, and write the changes of community.
+
+    SOURCE is a file, - for standard input, or kafka://HOST:PORT[,HOST:PORT]/TOPIC.
+
+    \b
+    Examples:
+      livescc run follows.csv --membership communities.parquet
+      zcat events.jsonl.gz | livescc run - --changes -
+      livescc run messages.txt --time-column 3 --window 30d --listen 8080
+      livescc run kafka://localhost:9092/follows --state ./state --listen 8080
+    """
+    from livescc.launch import launch
+
+    settings = read_settings(flags)
+    source, server = _source(settings), settings.get(ServerOptions)
+    keeps_snapshots = settings.get(RunOptions).state is not None
+    stop = stop_on_signal()
+    with _watchers(server, keeps_snapshots) as watchers:
+        with progress.figures(_can_draw(settings)) as figures:
+            summary = launch(source, settings, [*watchers, *figures], stop)
+        _log_summary(summary)
+        if watchers and not source.startswith(SCHEME) and not stop.is_set():
+            log.info("the input has ended; still serving, until Ctrl-C")
+            stop.wait()
+
+
+@livescc.command(
+    cls=Command,
+    sections={"Serving": ServerOptions, "Kafka": KafkaOptions, "Logs": logs.LogOptions},
+)
+@click.argument("source", required=False, metavar="kafka://HOST:PORT/TOPIC")
+def replica(**flags: Any) -> None:
+    """Serve membership from a run's output topics, with no graph in memory.
+
+    TOPIC is the input topic of the run to mirror.
+
+    \b
+    Example:
+      livescc replica kafka://localhost:9092/follows --listen 8081
+    """
+    from livescc.metrics import ProcessMetrics
+    from livescc.replica import run_replica
+
+    settings = read_settings(flags)
+    source, server = _source(settings), settings.get(ServerOptions)
+    kafka = settings.get(KafkaOptions)
+    if server.listen is None:
+        raise UsageError("a replica needs an address to serve on, such as --listen 8081")
+    stop, metrics = stop_on_signal(), ProcessMetrics()
+    metrics.role("replica")
+    with _serving(server, metrics) as service:
+        run_replica(source, kafka, service, stop)
+
+
+@livescc.command(
+    cls=Command,
+    sections={"The network": StreamOptions, "Serving": ServerOptions, "Logs": logs.LogOptions},
+)
+def demo(**flags: Any) -> None:
+    """Watch communities form, merge and split in a made-up social network.
+
+    \b
+    Examples:
+      livescc demo
+      livescc demo --users 1000000 --rate 300000 --duration 5m --listen 9000
+    """
+    from livescc.demo import RATE, free_address, play
+
+    settings = read_settings(flags)
+    options = settings.get(StreamOptions, rate=RATE)
+    server = settings.get(ServerOptions, listen=free_address())
+    stop = stop_on_signal()
+    with _watchers(server, keeps_snapshots=False) as watchers:
+        with progress.figures(_can_draw(settings), logged=True) as figures:
+            summary = play(options, [*watchers, *figures], stop)
+        _log_summary(summary)
+
+
+@livescc.command(
+    cls=Command,
+    sections={
+        "The network": StreamOptions,
+        "The topic": TopicOptions,
+        "Kafka": KafkaOptions,
+        "Logs": logs.LogOptions,
+    },
+)
+@click.argument("destination")
+def generate(destination: str, **flags: Any) -> None:
+    """Write the demo's stream of follows, for a load test.
+
+    DESTINATION is a JSON Lines file (.gz compresses it), - for standard output, or
+    kafka://HOST:PORT/TOPIC. With none of --events, --duration and --rate, it gets a million events.
+
+    \b
+    Examples:
+      livescc generate follows.jsonl.gz --users 1000000 --events 20000000
+      livescc generate kafka://localhost:9092/follows --rate 100000 --duration 10m
+    """
+    from livescc.generate import write_stream
+
+    settings = read_settings(flags)
+    options = settings.get(StreamOptions), settings.get(TopicOptions), settings.get(KafkaOptions)
+    log.info("wrote %s events", f"{write_stream(destination, *options, stop_on_signal()):,}")
+
+
+def _source(settings: Settings) -> str:
+    if source := settings.get(SourceOption).source:
+        return source
+    raise click.UsageError("Missing argument 'SOURCE'.", click.get_current_context())
+
+
+def _can_draw(settings: Settings) -> bool:
+    """A live display needs a terminal to itself: results printed there would tear it."""
+    outputs = settings.get(RunOptions).summary, *settings.get(FileOptions).model_dump().values()
+    shared = sys.stdout.isatty() and "-" in map(str, outputs)
+    return sys.stderr.isatty() and not shared and settings.get(logs.LogOptions).log_format == "text"
+
+
+@contextmanager
+def _serving(options: ServerOptions, metrics: ProcessMetrics) -> Iterator[Service]:
+    from livescc.server.service import Service
+
+    service = Service(options, metrics.registry)
+    log.info("the live page is at %s", service.start())
+    try:
+        yield service
+    finally:
+        service.close()
+
+
+@contextmanager
+def _watchers(options: ServerOptions, keeps_snapshots: bool) -> Iterator[list[Observer]]:
+    """The metrics and the query service, if there is an address to serve them on."""
+    if options.listen is None:
+        yield []
+        return
+    from livescc.metrics import Metrics
+
+    metrics = Metrics(keeps_snapshots)
+    with _serving(options, metrics) as service:
+        yield [metrics, service]
+
+
+def _log_summary(summary: Summary) -> None:
+    causes = ", ".join(f"{count:,} {cause}" for cause, count in summary.rejected_by_cause.items())
+    log.info(
+        f"{summary.events:,} events in {summary.seconds:.1f} s, {summary.rejected:,} rejected"
+        f"{f' ({causes})' if causes else ''}: {summary.users:,} users, {summary.edges:,} edges, "
+        f"{summary.communities:,} communities, the largest of {summary.largest:,}"
+    )
+
+
+def main() -> None:
+    logs.configure(logs.LogOptions())
+    try:
+        livescc(prog_name="livescc")
+    except LivesccError as error:
+        log.error("%s", error, exc_info=log.isEnabledFor(logging.DEBUG))
+        sys.exit(error.exit_status)
+    except Exception:
+        log.exception("stopped by an unexpected error")
+        sys.exit(1)

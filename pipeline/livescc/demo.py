@@ -1,0 +1,56 @@
+"""Plays a generated social network through the real pipeline, with no broker."""
+
+import socket
+import time
+from collections.abc import Generator, Sequence
+from threading import Event
+
+from livescc import _core
+from livescc.generate import Stream, StreamOptions
+from livescc.input_options import InputOptions
+from livescc.run import run
+from livescc.run_options import RunOptions
+from livescc.stages import Batch, CaughtUp, Commit, Observer, Position
+from livescc.summary import Summary
+
+RATE = 25_000
+USUAL_PORT = 8080
+
+
+class GeneratedSource(Observer):
+    """A source, and the observer that tells the others how far commits trail the clock."""
+
+    identity = "the demo's generated network"
+
+    def __init__(self, options: StreamOptions, observers: Sequence[Observer]) -> None:
+        self._stream, self._observers = Stream(options), observers
+
+    def batches(
+        self, position: Position | None, stop: Event
+    ) -> Generator[Batch | CaughtUp, None, None]:
+        decoder = _core.Decoder(InputOptions(format="events"), workers=1)
+        yield CaughtUp()
+        for lines, oldest in self._stream.slices(stop):
+            started = time.perf_counter()
+            chunk = decoder.decode(_core.Records(lines.splitlines()), time.time())
+            seconds = time.perf_counter() - started
+            yield Batch(chunk, {"events": self._stream.made}, oldest=oldest, read_seconds=seconds)
+
+    def committed(self, commit: Commit) -> None:
+        behind = self._stream.due() - commit.batch.position["events"]
+        for observer in self._observers:
+            observer.lag({0: behind})
+
+
+def free_address() -> str:
+    """The usual port on loopback, or any free one if that is taken."""
+    try:
+        socket.create_server(("127.0.0.1", USUAL_PORT)).close()
+    except OSError:
+        return "127.0.0.1:0"
+    return f"127.0.0.1:{USUAL_PORT}"
+
+
+def play(options: StreamOptions, observers: Sequence[Observer], stop: Event) -> Summary:
+    source = GeneratedSource(options, observers)
+    return run(source, [], [*observers, source], RunOptions(), InputOptions(), stop).summary

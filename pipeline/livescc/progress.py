@@ -1,0 +1,117 @@
+"""Live figures of a run: redrawn on a terminal, or logged now and then."""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections import Counter, deque
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from livescc.stages import Commit, Observer
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+RATE_SAMPLES = 12
+LOG_EVERY_SECONDS = 2.0
+
+log = logging.getLogger(__name__)
+
+
+class Figures(Observer):
+    """Keeps running sums. They are formatted only when someone looks."""
+
+    def __init__(self) -> None:
+        self._sums: Counter[str] = Counter()
+        self._graph = dict.fromkeys(("users", "follows", "communities", "largest"), 0)
+        self._lag: int | None = None
+        self._samples = deque([(time.monotonic(), 0)], maxlen=RATE_SAMPLES)
+        self.done: int | None = None
+        self.total: int | None = None
+
+    def committed(self, commit: Commit) -> None:
+        applied = commit.applied
+        self._sums.update(
+            events=sum(applied.events.values()),
+            rejected=sum(applied.rejects.values()),
+            changes=applied.changes,
+            merges=applied.merges,
+            splits=applied.splits,
+        )
+        self._graph.update(
+            users=applied.users,
+            follows=applied.edges,
+            communities=applied.communities,
+            largest=applied.largest,
+        )
+        self.done, self.total = commit.batch.done, commit.batch.total
+
+    def lag(self, records: Mapping[int, int]) -> None:
+        self._lag = sum(records.values())
+
+    def rows(self) -> list[dict[str, int]]:
+        """The figures by name: of the input, of the graph, and of the output."""
+        now, sums = time.monotonic(), self._sums
+        then, events_then = self._samples[0]
+        self._samples.append((now, sums["events"]))
+        rate = round((sums["events"] - events_then) / max(now - then, 1e-3))
+        pace = {"events": sums["events"], "events/s": rate, "rejected": sums["rejected"]}
+        if self._lag is not None:
+            pace["behind"] = self._lag
+        output = {name: sums[name] for name in ("changes", "merges", "splits")}
+        return [pace, dict(self._graph), output]
+
+
+class LoggedFigures(Figures):
+    def __init__(self) -> None:
+        super().__init__()
+        self._due = time.monotonic() + LOG_EVERY_SECONDS / 2
+
+    def committed(self, commit: Commit) -> None:
+        super().committed(commit)
+        if (now := time.monotonic()) >= self._due:
+            self._due = now + LOG_EVERY_SECONDS
+            figures = (f"{value:,} {name}" for row in self.rows() for name, value in row.items())
+            log.info("%s", ", ".join(figures))
+
+
+@contextmanager
+def figures(drawn: bool, logged: bool = False) -> Iterator[list[Observer]]:
+    """Observers that draw the figures under the messages on a terminal, or else may log them."""
+    if not drawn:
+        yield [LoggedFigures()] if logged else []
+        return
+    from rich.console import Console
+    from rich.live import Live
+
+    shown = Figures()
+    with Live(
+        console=Console(stderr=True, soft_wrap=True),
+        get_renderable=lambda: _draw(shown),
+        transient=True,
+        redirect_stdout=False,
+    ):
+        yield [shown]
+
+
+def _draw(figures: Figures) -> RenderableType:
+    from rich.console import Group
+    from rich.progress_bar import ProgressBar
+    from rich.table import Table
+    from rich.text import Text
+
+    grid = Table.grid(padding=(0, 1))
+    for _ in range(4):
+        grid.add_column(justify="right", style="bold", min_width=7, no_wrap=True)
+        grid.add_column(style="dim", no_wrap=True)
+    for row in figures.rows():
+        grid.add_row(*(cell for name, value in row.items() for cell in (f"{value:,}", name)))
+    share = min(1, (figures.done or 0) / figures.total) if figures.total else None
+    bar = Table.grid(padding=(0, 1))
+    bar.add_row(
+        ProgressBar(None if share is None else 1, share or 0, width=60),
+        Text("" if share is None else f"{share:.0%}"),
+    )
+    return Group(bar, grid)
