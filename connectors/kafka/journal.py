@@ -4,7 +4,7 @@ It is the truth about what has been published. Snapshots only save the time to r
 """
 
 from threading import Event
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -50,23 +50,36 @@ class Totals(_Record):
     largest: int
 
 
+class Cut(_Record):
+    """Which input records a batch holds. It starts where the batch before it ended."""
+
+    ends: tuple[int, ...]
+    """By partition, the offset after the batch."""
+    records: int
+    digest: str
+    """A hash of the records' keys and values."""
+    clock: float
+    """Unix time at which it was first read. A window rejects times that lie far past this."""
+
+
 class Entry(_Record):
     version: Literal[1] = 1
     run: str
     batch: int
     origin: Origin | None = None
     """In the entry of batch 1 only."""
-    ends: tuple[int, ...]
-    """By input partition, the offset after the batch. It starts where the one before ended."""
-    records: int
-    digest: str
-    """How many input records it had, and a hash of them."""
+    input: Cut
     changes: int
     """Its membership changes, tombstones not counted."""
     totals: Totals
     membership_ends: tuple[int, ...]
     """By partition, the offset after the last membership record of this or any earlier batch."""
     communities_end: int
+
+
+class Written(NamedTuple):
+    offset: int
+    entry: Entry
 
 
 class JournalReader:
@@ -88,10 +101,10 @@ class JournalReader:
         """The end of all that was written, open transactions included."""
         return self._cluster.end_offsets(self._topic, self._stop, READ_UNCOMMITTED)[0]
 
-    def poll(self, seconds: float) -> list[tuple[int, Entry]]:
-        """Some of the next entries, with their offsets. Waits this long if there are none."""
+    def poll(self, seconds: float) -> list[Written]:
+        """Some of the next entries. Waits this long if there are none."""
         fetched = self._reader.read_to(self._reader.wait(seconds), _ENTRIES_AT_ONCE)
-        return [(offset, self._parse(offset, value)) for _, offset, _, value in fetched.to_list()]
+        return [Written(at, self._parse(at, value)) for _, at, _, value in fetched.to_list()]
 
     def _parse(self, offset: int, value: bytes | None) -> Entry:
         try:

@@ -1,7 +1,7 @@
 """What sources, sinks and observers must do, and what passes between them.
 
-    Source --Batch--> engine --Step--> Sinks --Commit--> Observers
-    (read thread)     (apply thread)   (write thread)
+Source --Batch--> engine --Step--> Sinks --Commit--> Observers
+(read thread)     (apply thread)   (write thread)
 """
 
 from __future__ import annotations
@@ -40,6 +40,10 @@ class Batch:
 
 class CaughtUp:
     """A source yields this once it has given all that it held at the start."""
+
+
+class StartOver(Exception):
+    """The engine may hold batches that were never published, so the run must load it again."""
 
 
 @dataclass(frozen=True)
@@ -92,9 +96,10 @@ class Sink(Protocol):
 class Observer:
     """Watches a run. Hooks are called from the run's threads, and hold them up while they last."""
 
-    def loaded(self, engine: Engine) -> None:
+    def loaded(self, engine: Engine, saved_at: float | None) -> None:
         """The run starts from this engine, which stands still during the call.
 
+        `saved_at` is the Unix time of its snapshot, if it came from one.
         A leader that was replaced starts again, so this can come more than once. Whatever was
         built from earlier commits is then void, and the run is not ready until it says so again.
         """
@@ -119,3 +124,42 @@ class Observer:
 
     def failed(self, error: BaseException) -> None:
         """The run has died."""
+
+
+class Observers(Observer):
+    """Tells several observers, in order."""
+
+    def __init__(self, observers: Sequence[Observer]) -> None:
+        self._observers = tuple(observers)
+
+    def loaded(self, engine: Engine, saved_at: float | None) -> None:
+        for observer in self._observers:
+            observer.loaded(engine, saved_at)
+
+    def committed(self, commit: Commit) -> None:
+        for observer in self._observers:
+            observer.committed(commit)
+
+    def ready(self) -> None:
+        for observer in self._observers:
+            observer.ready()
+
+    def lag(self, records: Mapping[int, int]) -> None:
+        for observer in self._observers:
+            observer.lag(records)
+
+    def role(self, role: Role) -> None:
+        for observer in self._observers:
+            observer.role(role)
+
+    def snapshot_written(self, size: int, seconds: float, stall_seconds: float) -> None:
+        for observer in self._observers:
+            observer.snapshot_written(size, seconds, stall_seconds)
+
+    def snapshot_failed(self, error: Exception) -> None:
+        for observer in self._observers:
+            observer.snapshot_failed(error)
+
+    def failed(self, error: BaseException) -> None:
+        for observer in self._observers:
+            observer.failed(error)

@@ -1,0 +1,130 @@
+"""Makes batches from the input topic: new ones, and those that the journal records."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import zip_longest
+from threading import Event
+
+from livescc._core import Chunk, Decoder, Fetched, Records
+from livescc.connectors.kafka.job import Job, KafkaBatch
+from livescc.connectors.kafka.journal import Cut, Origin, Written
+from livescc.connectors.kafka.origin import START_AFRESH, reload_bootstrap
+from livescc.connectors.kafka.reader import OutOfRange, TopicReader
+from livescc.errors import RunError
+
+_NO_RECORDS = ""
+
+
+class Batcher:
+    def __init__(
+        self, job: Job, origin: Origin, offsets: Sequence[int], goal: int | None, halt: Event
+    ) -> None:
+        """`goal` is the sum of the offsets at which the run ends, if it does."""
+        self._job, self._origin, self._goal = job, origin, goal
+        self._decoder = Decoder(job.input_options, job.workers)
+        self._position = {"origin": origin.model_dump(mode="json")}
+        self._reader = TopicReader(job.cluster, job.topics.input, offsets, halt)
+        self.ends = tuple(offsets)
+        """By partition, the offset after the last batch."""
+
+    def first(self) -> KafkaBatch:
+        """Batch 1 of a history that is told where to start: the bootstrap file, or nothing."""
+        started, path = self._work_clock(), self._job.options.bootstrap
+        cut = Cut(ends=self.ends, records=0, digest=_NO_RECORDS, clock=time.time())
+        chunk = self._job.read_file(path) if path else self._decoder.decode(Records([]), cut.clock)
+        return self._batch(chunk, cut, None, started, bulk=bool(path))
+
+    def replay(self, recorded: Written) -> KafkaBatch:
+        started, cut = self._work_clock(), recorded.entry.input
+        if recorded.entry.batch == 1 and self._origin.bootstrap:
+            chunk = reload_bootstrap(self._job, self._origin.bootstrap)
+            return self._batch(chunk, cut, recorded, started, bulk=True)
+        self.grow(len(cut.ends))
+        fetched = self._read(cut.ends, None)
+        if len(fetched) != cut.records or (cut.records and fetched.digest() != cut.digest):
+            raise self._lost(
+                f"batch {recorded.entry.batch} had {cut.records} records of"
+                f" {self._job.topics.input}, and compaction or data loss has changed them"
+            )
+        return self._batch(self._decode(fetched, cut), cut, recorded, started)
+
+    def next(self, seconds: float, limits: Sequence[int] | None) -> KafkaBatch | None:
+        """A new batch from below `limits`, or None if nothing comes within the time."""
+        with self._no_gaps():
+            ends = self._reader.wait(seconds)
+        started = self._work_clock()
+        fetched = self._read(list(map(min, ends, limits)) if limits else ends, self._job.batch_size)
+        self._refuse_holes()
+        positions = tuple(self._reader.positions)
+        # Passing only aborted records makes an empty batch, so that they may expire.
+        if all(at <= end for at, end in zip(positions, self.ends, strict=True)):
+            return None
+        digest = fetched.digest() if len(fetched) else _NO_RECORDS
+        cut = Cut(ends=positions, records=len(fetched), digest=digest, clock=time.time())
+        return self._batch(self._decode(fetched, cut), cut, None, started, fetched.oldest())
+
+    def grow(self, partitions: int) -> None:
+        """Read partitions that were added to the topic, from their start."""
+        if added := [0] * (partitions - len(self.ends)):
+            self._reader.add_partitions(added)
+            self.ends += tuple(added)
+
+    def _read(self, ends: Sequence[int], records: int | None) -> Fetched:
+        with self._no_gaps():
+            return self._reader.read_to(ends, records)
+
+    @contextmanager
+    def _no_gaps(self) -> Iterator[None]:
+        try:
+            yield
+        except OutOfRange as error:
+            raise self._lost(f"retention or data loss has taken events: {error}") from None
+
+    def _decode(self, fetched: Fetched, cut: Cut) -> Chunk:
+        return self._decoder.decode(fetched.values(), cut.clock)
+
+    def _refuse_holes(self) -> None:
+        holes = zip_longest(self._reader.hole_ends, self._origin.compacted_below, fillvalue=0)
+        for partition, (hole_end, accepted_below) in enumerate(holes):
+            if hole_end and hole_end > (accepted_below or 0):
+                raise RunError(
+                    f"compaction has taken events below offset {hole_end} of partition {partition}"
+                    f" of {self._job.topics.input}, so the graph would be wrong: set"
+                    f" cleanup.policy=delete and {START_AFRESH}; or, if the topic has one key for"
+                    " each follow, start afresh with --start earliest"
+                )
+
+    def _lost(self, cause: str) -> RunError:
+        return RunError(
+            f"{cause}, so the graph would be wrong: restore a newer state directory, or"
+            f" {START_AFRESH}"
+        )
+
+    def _work_clock(self) -> float:
+        """Stands still while the reader waits for the brokers."""
+        return time.monotonic() - self._reader.waited_seconds
+
+    def _batch(
+        self,
+        chunk: Chunk,
+        cut: Cut,
+        recorded: Written | None,
+        started: float,
+        oldest: float | None = None,
+        bulk: bool = False,
+    ) -> KafkaBatch:
+        self.ends = cut.ends
+        return KafkaBatch(
+            chunk=chunk,
+            position=self._position,
+            replay=recorded is not None,
+            bulk=bulk,
+            oldest=oldest,
+            done=sum(cut.ends),
+            total=self._goal,
+            read_seconds=self._work_clock() - started,
+            origin=self._origin,
+            cut=cut,
+            recorded=recorded,
+        )

@@ -1,0 +1,38 @@
+"""What the source and the sink of a Kafka run share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from livescc._core import Chunk
+from livescc.connectors.kafka.address import Topics
+from livescc.connectors.kafka.cluster import Cluster
+from livescc.connectors.kafka.journal import Cut, Origin, Written
+from livescc.connectors.kafka.options import ConsumerOptions
+from livescc.input_options import InputOptions
+from livescc.stages import Batch
+
+
+@dataclass(frozen=True)
+class Job:
+    cluster: Cluster
+    topics: Topics
+    options: ConsumerOptions
+    input_options: InputOptions
+    batch_size: int
+    workers: int
+    instance: str | None
+    """A name in the group that lasts through restarts, so that one needs no session to expire."""
+    read_file: Callable[[Path], Chunk]
+
+    @property
+    def group(self) -> str:
+        return self.options.group or f"livescc.{self.topics.prefix}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class KafkaBatch(Batch):
+    origin: Origin
+    cut: Cut
+    recorded: Written | None
+    """Its entry in the journal, if it is a replay."""

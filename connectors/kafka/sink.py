@@ -1,0 +1,167 @@
+"""Publishes new batches in transactions, and checks replayed ones against the journal."""
+
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import ExitStack
+from threading import Event
+from typing import cast
+
+from kafka import errors
+
+from livescc._core import Applied
+from livescc.connectors.kafka.job import Job, KafkaBatch
+from livescc.connectors.kafka.journal import Entry, Totals, Written
+from livescc.connectors.kafka.outbox import Outbox
+from livescc.connectors.kafka.topics import Output, prepare
+from livescc.connectors.kafka.transaction import Transactions
+from livescc.errors import RunError
+from livescc.stages import Position, StartOver, Step
+
+_MAX_FAILURES_AT_ONE_BATCH = 5
+_FINAL_ERRORS = (
+    errors.AuthorizationError,
+    errors.SaslAuthenticationFailedError,
+    errors.MessageSizeTooLargeError,
+    errors.RecordListTooLargeError,
+    errors.InvalidRecordError,
+)
+
+
+class KafkaSink:
+    name = "kafka"
+
+    def __init__(self, job: Job, stop: Event) -> None:
+        self._job, self._stop = job, stop
+        self._outputs: dict[str, Output] = {}
+        self._transactions: Transactions | None = None
+        self._failures: Counter[int] = Counter()
+        self.held = ExitStack()
+        """What must outlast the last commit, such as the seat in the group."""
+        self.last: Written | None = None
+        """The journal's record of the last batch that came through here."""
+
+    def open(self, position: Position | None) -> None:
+        self.last = Written(position["offset"], Entry(**position["entry"])) if position else None
+
+    def position(self) -> Position:
+        assert self.last, "a snapshot holds at least one batch"
+        return {"offset": self.last.offset, "entry": self.last.entry.model_dump()}
+
+    def close(self, succeeded: bool) -> None:
+        self.held.close()
+        self._transactions = None
+
+    def prepare(self, input_partitions: int, halt: Event) -> None:
+        """Create and check the topics, once."""
+        if not self._outputs:
+            partitions = self._job.options.output_partitions or input_partitions
+            self._outputs = prepare(self._job.cluster, self._job.topics, partitions, halt)
+
+    def take_over(self, halt: Event) -> None:
+        """After this no other instance can commit, so the journal's end is final."""
+        cluster = self._job.cluster
+        self._transactions = cluster.retrying(lambda: Transactions(self._job, self._stop), halt)
+        self.held.callback(self._transactions.close)
+        try:
+            self._transactions.fence(halt)
+        except errors.KafkaError as error:
+            raise self._failure(error) from error
+
+    def write(self, steps: Sequence[Step]) -> None:
+        fresh = []
+        for step in steps:
+            if recorded := cast(KafkaBatch, step.batch).recorded:
+                self._check_replay(recorded.entry, step.applied)
+                self.last = recorded
+            else:
+                fresh.append(step)
+        try:
+            if fresh:
+                self._commit(fresh)
+        except errors.KafkaError as error:
+            raise self._failure(error) from error
+
+    def _commit(self, steps: Sequence[Step]) -> None:
+        """The whole commit order. A `read_committed` reader sees all of it, or nothing."""
+        assert self._transactions, "only a leader has new batches"
+        transactions, journal = self._transactions, Outbox(self._outputs[self._job.topics.journal])
+        transactions.begin()
+        entries = self._send_results(transactions, steps)
+        for entry in entries:
+            record = entry.model_dump_json(exclude_none=True)
+            journal.packer.add(b"%d" % entry.batch, record.encode())
+        transactions.flush(journal)
+        transactions.send_offsets(entries[-1].input.ends)
+        transactions.commit()
+        [end] = journal.ends_after([len(entries)], [0])
+        self.last = Written(end - 1, entries[-1])
+
+    def _send_results(self, transactions: Transactions, steps: Sequence[Step]) -> list[Entry]:
+        """Send the steps' changes, community events and rejects, and make their entries."""
+        topics, outputs = self._job.topics, self._outputs
+        before = self.last.entry if self.last else None
+        # The first batch fixes the partitions in use, as more of them would move users' keys.
+        ends = before.membership_ends if before else (0,) * outputs[topics.membership].partitions
+        events_end = before.communities_end if before else 0
+        membership = Outbox(outputs[topics.membership], len(ends))
+        events, rejects = Outbox(outputs[topics.communities]), Outbox(outputs[topics.rejected])
+        adders = (
+            membership.packer.add_changes,
+            events.packer.add_community_events,
+            rejects.packer.add_rejects,
+        )
+        counts = []
+        for step in steps:
+            for add in adders:
+                # A huge batch goes out in slices, so its records are never all in memory.
+                start: int | None = 0
+                while (start := add(step.applied, start or 0)) is not None:
+                    transactions.flush(membership, events, rejects)
+            counts.append((membership.packer.counts, events.packer.counts))
+        transactions.flush(membership, events, rejects)
+
+        entries = []
+        for step, (membership_counts, event_counts) in zip(steps, counts, strict=True):
+            batch, applied = cast(KafkaBatch, step.batch), step.applied
+            before = Entry(
+                run=batch.origin.run,
+                batch=applied.batch,
+                origin=None if before else batch.origin,
+                input=batch.cut,
+                changes=applied.changes,
+                totals=_totals(before, applied),
+                membership_ends=membership.ends_after(membership_counts, ends),
+                communities_end=events.ends_after(event_counts, [events_end])[0],
+            )
+            entries.append(before)
+        return entries
+
+    def _check_replay(self, entry: Entry, applied: Applied) -> None:
+        totals = _totals(self.last.entry if self.last else None, applied)
+        if (applied.batch, applied.changes, totals) != (entry.batch, entry.changes, entry.totals):
+            raise RunError(
+                f"a replay of batch {entry.batch} gives changes={applied.changes} {totals}, but"
+                f" {self._job.topics.journal} has changes={entry.changes} {entry.totals}: use the"
+                " release and the options that published it, or start afresh under a new --prefix"
+            )
+
+    def _failure(self, error: Exception) -> Exception:
+        """Whether the transaction took effect is unknown. The journal will tell."""
+        batch = self.last.entry.batch if self.last else 0
+        self._failures = Counter({batch: self._failures[batch] + 1})
+        if isinstance(error, _FINAL_ERRORS) or self._failures[batch] >= _MAX_FAILURES_AT_ONE_BATCH:
+            return RunError(f"cannot publish to {self._job.topics.prefix}.*: {error}")
+        if isinstance(error, errors.ProducerFencedError | errors.InvalidProducerEpochError):
+            return StartOver("fenced: another instance has taken over, or a transaction timed out")
+        return StartOver(f"a transaction failed: {error}")
+
+
+def _totals(before: Entry | None, applied: Applied) -> Totals:
+    return Totals(
+        events=(before.totals.events if before else 0) + sum(applied.events.values()),
+        rejected=(before.totals.rejected if before else 0) + sum(applied.rejects.values()),
+        users=applied.users,
+        edges=applied.edges,
+        communities=applied.communities,
+        largest=applied.largest,
+    )

@@ -1,0 +1,191 @@
+"""The batches of a Kafka run.
+
+Every instance starts as a standby, and replays the journal from its snapshot on. Once it is warm
+it joins the group. If it is given the lead, it fences all earlier leaders, replays whatever they
+committed last, and only then cuts new batches. A restart, a rebuild and a takeover are all this.
+"""
+
+import logging
+import time
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing
+from itertools import zip_longest
+from threading import Event
+
+from livescc.connectors.kafka.batcher import Batcher
+from livescc.connectors.kafka.cluster import POLL_SECONDS, Stopped
+from livescc.connectors.kafka.group import Membership
+from livescc.connectors.kafka.job import Job
+from livescc.connectors.kafka.journal import JournalReader, Origin, Written
+from livescc.connectors.kafka.origin import START_AFRESH, check_origin, new_origin, parse_start
+from livescc.connectors.kafka.reader import OutOfRange
+from livescc.connectors.kafka.sink import KafkaSink
+from livescc.connectors.kafka.watch import Watch
+from livescc.errors import RunError
+from livescc.stages import Batch, CaughtUp, Observer, Position, StartOver
+
+log = logging.getLogger(__name__)
+
+_LINGER_SECONDS = 0.01
+"""A batch that is not full is followed by this pause, so that a trickle makes few batches."""
+
+
+class KafkaSource:
+    def __init__(self, job: Job, sink: KafkaSink, observer: Observer, stop: Event) -> None:
+        parse_start(job.options.start)
+        self._job, self._sink, self._observer = job, sink, observer
+        try:
+            cluster_id = job.cluster.describe(job.topics.input, stop).cluster_id
+            self._goal = job.cluster.end_offsets(job.topics.input, stop)
+        except Stopped:
+            raise RunError("stopped before the run began") from None
+        self.identity = (
+            f"the topic {job.topics.input} of Kafka cluster {cluster_id}, with results in"
+            f" {job.topics.prefix}.*"
+        )
+
+    def batches(
+        self, position: Position | None, stop: Event
+    ) -> Generator[Batch | CaughtUp, None, None]:
+        self._observer.role("standby")
+        try:
+            self._sink.prepare(len(self._goal), stop)
+            term = _Term(self._job, self._sink, self._observer, self._goal, stop)
+            yield from term.batches(Origin(**position["origin"]) if position else None)
+        except Stopped:
+            return
+        except OutOfRange as error:
+            raise _journal_lost(self._job, str(error)) from None
+
+
+class _Term:
+    """From one loading of the engine to the next."""
+
+    def __init__(
+        self, job: Job, sink: KafkaSink, observer: Observer, goal: Sequence[int], halt: Event
+    ) -> None:
+        self._job, self._sink, self._observer = job, sink, observer
+        self._goal, self._halt = goal, halt
+        self._batcher: Batcher | None = None
+        self._last = sink.last
+        """The last entry that was read from the journal, or from the snapshot."""
+        self._skipped_to = 0
+        self._journal = self._open_journal()
+
+    def batches(self, origin: Origin | None) -> Iterator[Batch | CaughtUp]:
+        if origin and self._last:
+            self._begin(origin, self._last.entry.input.ends)
+        hold = self._sink.held.enter_context
+        watch = hold(closing(Watch(self._job, self._committed, self._observer)))
+        yield from self._replay_to(self._journal.end())
+        if self._finished():
+            return
+        group = hold(closing(Membership(self._job)))
+        yield from self._stand_by(group)
+        if self._finished():
+            return
+        self._sink.take_over(self._halt)
+        yield from self._replay_to(self._journal.last_written())
+        self._check_nothing_skipped()
+        yield from self._lead(group, watch)
+
+    def _stand_by(self, group: Membership) -> Iterator[Batch | CaughtUp]:
+        announced = False
+        while (role := group.role()) != "leader" and not self._finished():
+            if role == "standby" and not announced:
+                announced = True
+                log.info("standing by in the group %s", self._job.group)
+                yield CaughtUp()
+            yield from self._replay(POLL_SECONDS if role else POLL_SECONDS / 10)
+
+    def _lead(self, group: Membership, watch: Watch) -> Iterator[Batch | CaughtUp]:
+        options = self._job.options
+        log.info("leading the group %s after batch %d", self._job.group, self._last_batch())
+        self._observer.role("leader")
+        if (batcher := self._batcher) is None:
+            origin = new_origin(self._job, self._halt)
+            batcher = self._begin(origin, origin.starts)
+            if options.bootstrap or options.start:
+                yield batcher.first()
+        limits, announced = self._goal if options.until_caught_up else None, False
+        while not self._finished():
+            if not announced and self._reached_goal():
+                announced = True
+                yield CaughtUp()
+            if group.role() != "leader":
+                raise StartOver("the group has given the lead to another instance")
+            batcher.grow(max(watch.partitions(), len(self._goal)))
+            if batch := batcher.next(POLL_SECONDS, limits):
+                resume_at = time.monotonic() + _LINGER_SECONDS - batch.read_seconds
+                yield batch
+                if batch.cut.records < self._job.batch_size:
+                    time.sleep(max(0, resume_at - time.monotonic()))
+
+    def _open_journal(self) -> JournalReader:
+        cluster, topic = self._job.cluster, self._job.topics.journal
+        first = cluster.start_offsets(topic, self._halt)[0]
+        wanted = self._last.offset if self._last else 0
+        if first > (wanted + 1 if self._last else 0):
+            self._skipped_to = first
+        return JournalReader(cluster, topic, max(first, wanted), self._halt)
+
+    def _replay_to(self, end: int) -> Iterator[Batch]:
+        while self._journal.position < end:
+            yield from self._replay(POLL_SECONDS)
+
+    def _replay(self, seconds: float) -> Iterator[Batch]:
+        for recorded in self._journal.poll(seconds):
+            entry = recorded.entry
+            if self._last and recorded.offset == self._last.offset and entry == self._last.entry:
+                continue
+            self._check_follows(recorded)
+            if self._batcher is None:
+                assert entry.origin, "batch 1 has the origin"
+                self._begin(entry.origin, entry.origin.starts)
+            assert self._batcher
+            self._last, self._skipped_to = recorded, 0
+            yield self._batcher.replay(recorded)
+
+    def _check_follows(self, recorded: Written) -> None:
+        entry, expected = recorded.entry, self._last_batch() + 1
+        if self._last and entry.run != self._last.entry.run:
+            raise _journal_lost(self._job, "it is of another run than the state directory")
+        if entry.batch != expected:
+            raise _journal_lost(self._job, f"batch {entry.batch} stands where {expected} should")
+
+    def _check_nothing_skipped(self) -> None:
+        """With no later entry to go by, all that retention took must be one commit's marker."""
+        allowed = self._last.offset + 2 if self._last else 0
+        if self._skipped_to and self._journal.position > allowed:
+            raise _journal_lost(self._job, f"its records below offset {self._skipped_to} are gone")
+        if self._last and self._journal.position <= self._last.offset:
+            raise _journal_lost(self._job, "it ends before the state directory's last batch")
+
+    def _begin(self, origin: Origin, offsets: Sequence[int]) -> Batcher:
+        check_origin(self._job, origin, self._halt)
+        goal = sum(self._goal) if self._job.options.until_caught_up else None
+        self._batcher = Batcher(self._job, origin, offsets, goal, self._halt)
+        return self._batcher
+
+    def _last_batch(self) -> int:
+        return self._last.entry.batch if self._last else 0
+
+    def _committed(self) -> Sequence[int]:
+        return last.entry.input.ends if (last := self._sink.last) else ()
+
+    def _reached_goal(self) -> bool:
+        if self._batcher is None:
+            return False
+        pairs = zip_longest(self._batcher.ends, self._goal, fillvalue=0)
+        return all(end >= goal for end, goal in pairs)
+
+    def _finished(self) -> bool:
+        on_record = not self._last or self._journal.position > self._last.offset
+        return self._job.options.until_caught_up and on_record and self._reached_goal()
+
+
+def _journal_lost(job: Job, cause: str) -> RunError:
+    return RunError(
+        f"cannot go on from {job.topics.journal}, as {cause}: restore a state directory that fits"
+        f" it, or {START_AFRESH}"
+    )

@@ -1,0 +1,84 @@
+"""`livescc run`: picks the connectors for a source, runs them, and writes the final files."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from threading import Event
+
+from livescc.connectors.files.atomic import whole_file
+from livescc.connectors.files.membership import check_membership, write_membership
+from livescc.connectors.files.options import FileOptions
+from livescc.connectors.files.sinks import file_sinks
+from livescc.connectors.files.source import FileSource, read_whole
+from livescc.connectors.kafka.address import SCHEME, Address, Topics
+from livescc.connectors.kafka.options import ConsumerOptions, KafkaOptions
+from livescc.errors import UsageError
+from livescc.input_options import InputOptions
+from livescc.run import run, worker_count
+from livescc.run_options import RunOptions
+from livescc.settings import Settings
+from livescc.stages import Observer, Observers, Sink, Source
+from livescc.state import instance_name
+from livescc.summary import Summary
+
+
+def launch(source: str, settings: Settings, observers: Sequence[Observer], stop: Event) -> Summary:
+    options, files = settings.get(RunOptions), settings.get(FileOptions)
+    input_options = settings.get(InputOptions)
+    check_membership(files)
+    if options.summary and not options.summary.parent.is_dir():
+        raise UsageError(f"cannot write --summary {options.summary}: no such directory")
+    sinks: list[Sink] = list(file_sinks(files, resumable=options.state is not None))
+    with ExitStack() as stack:
+        if source.startswith(SCHEME):
+            feed, publisher = _kafka(source, settings, Observers(observers), stop, stack)
+            # First, so that the files get only what Kafka has committed.
+            sinks.insert(0, publisher)
+        else:
+            feed = _file(source, settings)
+        finished = run(feed, sinks, observers, options, input_options, stop)
+    write_membership(finished.engine, files)
+    _write_summary(finished.summary, options.summary)
+    return finished.summary
+
+
+def _file(path: str, settings: Settings) -> Source:
+    options, consumer = settings.get(RunOptions), settings.get(ConsumerOptions)
+    if consumer.bootstrap or consumer.start:
+        raise UsageError("--bootstrap and --start need a kafka:// source")
+    formats = settings.get(InputOptions), settings.get(FileOptions)
+    return FileSource(path, *formats, options.batch_size, worker_count(options))
+
+
+def _kafka(
+    url: str, settings: Settings, observer: Observer, stop: Event, stack: ExitStack
+) -> tuple[Source, Sink]:
+    # Imported here, because kafka-python is slow to import and files do not need it.
+    from livescc.connectors.kafka.cluster import Cluster
+    from livescc.connectors.kafka.job import Job
+    from livescc.connectors.kafka.sink import KafkaSink
+    from livescc.connectors.kafka.source import KafkaSource
+
+    address, kafka = Address.parse(url), settings.get(KafkaOptions)
+    options, input_options = settings.get(RunOptions), settings.get(InputOptions)
+    files, workers = settings.get(FileOptions), worker_count(options)
+    job = Job(
+        topics=Topics.of(address, kafka.prefix),
+        options=settings.get(ConsumerOptions),
+        input_options=input_options,
+        batch_size=options.batch_size,
+        workers=workers,
+        instance=instance_name(options.state) if options.state else None,
+        read_file=lambda path: read_whole(path, input_options, files, workers),
+        cluster=stack.enter_context(Cluster(address, kafka)),
+    )
+    sink = KafkaSink(job, stop)
+    return KafkaSource(job, sink, observer, stop), sink
+
+
+def _write_summary(summary: Summary, path: Path | None) -> None:
+    if path == Path("-"):
+        print(summary.to_json(), flush=True)
+    elif path:
+        with whole_file(path) as file:
+            file.write(f"{summary.to_json()}\n".encode())

@@ -1,0 +1,164 @@
+"""Reads, applies and writes on three threads, with a bounded queue between each two.
+
+A stage that fails stops the source, and then takes what is left in its queue and drops it. The
+stages after it finish what they were given. So no thread is left waiting, and whatever was applied
+before a failure upstream is still committed.
+"""
+
+import time
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from queue import Empty, Queue
+from threading import Event, Thread
+
+from livescc._core import CapError, Engine, InputError
+from livescc.errors import LivesccError, RunError, UsageError
+from livescc.snapshots import Capture, Snapshots
+from livescc.stages import Batch, CaughtUp, Commit, Observer, Position, Sink, Source, Step
+
+APPLY_QUEUE = 4
+WRITE_QUEUE = 16
+"""Also the most batches that the sinks get at once, which Kafka commits as one transaction."""
+_POLL_SECONDS = 0.1
+
+
+@dataclass(frozen=True)
+class _TimedStep(Step):
+    seconds: float
+
+
+_ToWrite = _TimedStep | Capture | CaughtUp | None
+
+
+class Pipeline:
+    def __init__(
+        self,
+        engine: Engine,
+        sinks: Sequence[Sink],
+        observer: Observer,
+        snapshots: Snapshots | None,
+    ) -> None:
+        self._engine, self._sinks, self._observer = engine, sinks, observer
+        self._snapshots = snapshots
+        # None ends a queue.
+        self._to_apply: Queue[Batch | CaughtUp | None] = Queue(APPLY_QUEUE)
+        self._to_write: Queue[_ToWrite] = Queue(WRITE_QUEUE)
+        self._halt = Event()
+        self._position: Position = {}
+        self._errors: list[BaseException] = []
+        self._ready = False
+        self._consistent = True
+        """The engine holds whole batches, and the sinks are getting all of them."""
+
+    def run(self, source: Source, position: Position | None, stop: Event) -> None:
+        """Until the source ends or `stop` is set. Raises the first failure of any stage."""
+        if stop.is_set():
+            self._halt.set()
+        reader = Thread(target=self._read, args=(source, position), name="read", daemon=True)
+        writer = Thread(target=self._write, name="write", daemon=True)
+        reader.start()
+        writer.start()
+        self._apply(stop)
+        self._to_write.put(None)
+        writer.join()
+        reader.join()
+        if self._snapshots:
+            self._snapshots.wait()
+            try:
+                if self._consistent:
+                    self._snapshots.write_last(self._position, self._sinks)
+            except LivesccError as error:
+                self._fail(error)
+        if self._errors:
+            raise self._errors[0]
+
+    def _fail(self, error: BaseException, consistent: bool = True) -> None:
+        self._errors.append(error)
+        if not consistent:
+            self._consistent = False
+        self._halt.set()
+
+    def _read(self, source: Source, position: Position | None) -> None:
+        try:
+            with closing(source.batches(position, self._halt)) as batches:
+                for batch in batches:
+                    self._to_apply.put(batch)
+            if not self._halt.is_set():
+                self._to_apply.put(CaughtUp())
+        except BaseException as error:
+            self._fail(error)
+        self._to_apply.put(None)
+
+    def _apply(self, stop: Event) -> None:
+        refused = False
+        while True:
+            if stop.is_set():
+                self._halt.set()
+            try:
+                self._capture()
+                item = self._to_apply.get(timeout=_POLL_SECONDS)
+                if item is None:
+                    return
+                if self._consistent and not refused:
+                    self._apply_item(item)
+            except Empty:
+                continue
+            except (CapError, InputError) as error:
+                refused = True
+                self._fail((RunError if isinstance(error, CapError) else UsageError)(str(error)))
+            except BaseException as error:
+                self._fail(error, consistent=False)
+
+    def _apply_item(self, item: Batch | CaughtUp) -> None:
+        if isinstance(item, CaughtUp):
+            self._to_write.put(item)
+            return
+        started = time.monotonic()
+        applied = self._engine.apply(item.chunk, item.bulk)
+        self._position = item.position
+        self._to_write.put(_TimedStep(item, applied, time.monotonic() - started))
+        if item.bulk:
+            self._capture(at_once=True)
+
+    def _capture(self, at_once: bool = False) -> None:
+        if not self._snapshots or self._halt.is_set():
+            return
+        if capture := self._snapshots.capture_if_due(self._position, at_once):
+            self._to_write.put(capture)
+
+    def _write(self) -> None:
+        broken = False
+        while True:
+            items = self._next_to_write()
+            try:
+                if not broken:
+                    self._write_items(items)
+            except BaseException as error:
+                broken = True
+                self._fail(error, consistent=False)
+            if items[-1] is None:
+                return
+
+    def _next_to_write(self) -> list[_ToWrite]:
+        """The steps that are waiting, and whatever else comes right after them."""
+        items = [self._to_write.get()]
+        while isinstance(items[-1], Step) and len(items) < WRITE_QUEUE and self._to_write.qsize():
+            items.append(self._to_write.get())
+        return items
+
+    def _write_items(self, items: list[_ToWrite]) -> None:
+        if steps := [item for item in items if isinstance(item, _TimedStep)]:
+            started = time.monotonic()
+            for sink in self._sinks:
+                sink.write(steps)
+            share = (time.monotonic() - started) / len(steps)
+            queued = {"apply": self._to_apply.qsize(), "write": self._to_write.qsize()}
+            for step in steps:
+                seconds = {"read": step.batch.read_seconds, "apply": step.seconds, "write": share}
+                self._observer.committed(Commit(step.batch, step.applied, seconds, queued))
+        if isinstance(items[-1], Capture) and self._snapshots:
+            self._snapshots.write_behind(items[-1], self._sinks)
+        elif isinstance(items[-1], CaughtUp) and not self._ready:
+            self._ready = True
+            self._observer.ready()

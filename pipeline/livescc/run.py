@@ -1,0 +1,87 @@
+"""One run: restore the state, open the sinks, and drive the pipeline until the source ends."""
+
+import logging
+import os
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
+from threading import Event
+
+from livescc._core import Engine
+from livescc.input_options import InputOptions
+from livescc.pipeline import Pipeline
+from livescc.run_options import RunOptions
+from livescc.snapshots import Snapshots
+from livescc.stages import Observer, Observers, Sink, Source, StartOver
+from livescc.state import StateDirectory
+from livescc.summary import Summary
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Finished:
+    summary: Summary
+    engine: Engine
+
+
+def worker_count(options: RunOptions) -> int:
+    if options.workers:
+        return options.workers
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def run(
+    source: Source,
+    sinks: Sequence[Sink],
+    observers: Sequence[Observer],
+    options: RunOptions,
+    input_options: InputOptions,
+    stop: Event,
+) -> Finished:
+    """Setting `stop` ends the run cleanly, after the batches that have been read."""
+    started, observer = time.monotonic(), Observers(observers)
+    try:
+        with ExitStack() as stack:
+            state = None
+            if options.state:
+                directory = StateDirectory(options.state, source.identity, options.snapshots_kept)
+                state = stack.enter_context(directory)
+            while True:
+                try:
+                    engine = _attempt(source, sinks, observer, options, input_options, state, stop)
+                    return Finished(Summary.of(engine, time.monotonic() - started), engine)
+                except StartOver as reason:
+                    log.warning("%s; going back to what is committed", reason)
+    except BaseException as error:
+        observer.failed(error)
+        raise
+
+
+def _attempt(
+    source: Source,
+    sinks: Sequence[Sink],
+    observer: Observer,
+    options: RunOptions,
+    input_options: InputOptions,
+    state: StateDirectory | None,
+    stop: Event,
+) -> Engine:
+    workers = worker_count(options)
+    restored = state.load(input_options, workers) if state else None
+    engine = restored.engine if restored else Engine(input_options, workers)
+    observer.loaded(engine, restored.saved_at if restored else None)
+    snapshots = Snapshots(state, engine, options.snapshot_seconds, observer) if state else None
+    with ExitStack() as stack:
+        for sink in sinks:
+            sink.open(restored.positions.sinks.get(sink.name) if restored else None)
+            stack.push(partial(_close, sink))
+        position = restored.positions.source if restored else None
+        Pipeline(engine, sinks, observer, snapshots).run(source, position, stop)
+    return engine
+
+
+def _close(sink: Sink, failure: type[BaseException] | None, *_: object) -> None:
+    sink.close(succeeded=failure is None)

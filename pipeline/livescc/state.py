@@ -1,0 +1,116 @@
+"""The state directory: one process, one source, and the last few snapshots."""
+
+import fcntl
+import json
+import logging
+import socket
+import uuid
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from livescc._core import Engine, InputError, Snapshot, SnapshotError
+from livescc.errors import RunError, UsageError
+from livescc.input_options import InputOptions
+from livescc.stages import Position
+
+log = logging.getLogger(__name__)
+
+_VERSION = 1
+_SNAPSHOTS = "snapshot-*.livescc"
+
+
+@dataclass(frozen=True)
+class Positions:
+    """Where the source and each sink stood after one batch."""
+
+    source: Position
+    sinks: dict[str, Position]
+
+
+@dataclass(frozen=True)
+class Restored:
+    engine: Engine
+    positions: Positions
+    saved_at: float
+
+
+def instance_name(path: Path) -> str:
+    """Names whichever process holds this directory's lock, the same after a restart."""
+    return f"livescc-{uuid.uuid5(uuid.NAMESPACE_URL, f'{socket.gethostname()}:{path.resolve()}')}"
+
+
+class StateDirectory:
+    """Locked from creation to the end of the `with` block, or of the process."""
+
+    def __init__(self, path: Path, identity: str, snapshots_kept: int) -> None:
+        """`identity` is the source's."""
+        self.path, self._identity, self._kept = path, identity, snapshots_kept
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+            self._lock = (path / "lock").open("a")
+        except OSError as error:
+            raise UsageError(f"cannot use {path} for --state: {error.strerror}") from None
+        try:
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            self._lock.close()
+            if isinstance(error, BlockingIOError):
+                raise UsageError(f"another livescc is using the state directory {path}") from None
+            raise UsageError(f"cannot lock the state directory {path}: {error.strerror}") from None
+        for leftover in path.glob("*snapshot-*.tmp"):
+            leftover.unlink()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._lock.close()
+
+    def load(self, options: InputOptions, workers: int) -> Restored | None:
+        """The newest snapshot that is whole. Refuses one that was made from another source."""
+        for path in reversed(self._snapshots()):
+            try:
+                engine, note = Engine.load(path, workers, options)
+            except SnapshotError as error:
+                log.warning("passing over the damaged snapshot %s: %s", path, error)
+                self._set_aside(path)
+            except InputError as error:
+                raise UsageError(f"cannot resume from {path}: {error}") from None
+            except OSError as error:
+                raise RunError(f"cannot read {path}: {error.strerror or error}") from None
+            else:
+                positions = self._read_note(note, path)
+                log.info("resuming after batch %d, from %s", engine.batch, path)
+                return Restored(engine, positions, path.stat().st_mtime)
+        return None
+
+    def save(self, snapshot: Snapshot, batch: int, positions: Positions) -> int:
+        """Write a snapshot, prune the old ones, and return its size."""
+        note = {"version": _VERSION, "identity": self._identity, **vars(positions)}
+        path = self.path / _SNAPSHOTS.replace("*", f"{batch:016}")
+        size = snapshot.write(path, json.dumps(note).encode())
+        for old in self._snapshots()[: -self._kept]:
+            old.unlink()
+        return size
+
+    def _snapshots(self) -> list[Path]:
+        return sorted(self.path.glob(_SNAPSHOTS))
+
+    def _set_aside(self, path: Path) -> None:
+        """Keep the last damaged one for a look, where it does not count among those kept."""
+        try:
+            path.replace(self.path / "damaged.livescc")
+        except OSError as error:
+            raise RunError(f"cannot move {path} aside: {error.strerror}") from None
+
+    def _read_note(self, text: bytes, path: Path) -> Positions:
+        note = json.loads(text or b"{}")
+        if note.get("version") != _VERSION:
+            raise UsageError(f"{path} is from a newer livescc, or was not written by `livescc run`")
+        if note["identity"] != self._identity:
+            raise UsageError(
+                f"the state in {self.path} belongs to {note['identity']}, not to"
+                f" {self._identity}: use another directory"
+            )
+        return Positions(note["source"], note["sinks"])

@@ -1,0 +1,37 @@
+"""The counts at the end of a run. They cover its whole history, across restarts."""
+
+import json
+from dataclasses import asdict, dataclass
+from typing import Self
+
+from livescc._core import Engine
+from livescc.graph import Graph
+
+
+@dataclass(frozen=True)
+class Summary:
+    events: int
+    rejected: int
+    users: int
+    edges: int
+    communities: int
+    largest: int
+    seconds: float
+    """Of this process alone."""
+    batch: int
+    events_by_op: dict[str, int]
+    rejected_by_cause: dict[str, int]
+
+    @classmethod
+    def of(cls, engine: Engine, seconds: float) -> Self:
+        return cls(
+            events=sum(engine.events.values()),
+            rejected=sum(engine.rejects.values()),
+            seconds=round(seconds, 3),
+            events_by_op=engine.events,
+            rejected_by_cause=engine.rejects,
+            **asdict(Graph.wrap(engine.graph).stats()),
+        )
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self))
