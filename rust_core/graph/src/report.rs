@@ -1,7 +1,29 @@
 //! What the graph tells its callers about an update.
 
+use crate::vertex::VertexId;
+
 /// From 1 to 2^53, and never used again once retired.
 pub type CommunityId = u64;
+
+/// One vertex's net change. Community 0 stands for an absent vertex.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Change {
+    pub vertex: VertexId,
+    pub old: CommunityId,
+    pub new: CommunityId,
+}
+
+/// The net effect of a batch.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Report {
+    pub batch: u64,
+    /// In vertex order.
+    pub changes: Vec<Change>,
+    /// In order of id.
+    pub merges: Vec<Merge>,
+    /// In order of id.
+    pub splits: Vec<Split>,
+}
 
 /// One community's share in a merge or a split.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,8 +62,10 @@ pub struct Counters {
     pub fast: u64,
     /// Edge updates that needed a tree repair or a search.
     pub repaired: u64,
-    /// Static passes over a part of the graph, after a work budget ran out.
+    /// Static passes over the graph, after a work budget ran out.
     pub recomputes: u64,
     /// Times that a thread found a lock taken.
     pub lock_waits: u64,
+    /// Nanoseconds of batches spent with the work shared among workers.
+    pub parallel_nanos: u64,
 }

@@ -1,0 +1,5 @@
+//! Tests that need the hooks in `sync`, or the tiny constants of a test build.
+
+pub(crate) mod hooks;
+mod model;
+mod properties;
