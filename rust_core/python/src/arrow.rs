@@ -1,7 +1,169 @@
-//! Binding for arrow.
+//! Moves columns to and from polars through Arrow's C stream interface, without copying.
 
+use std::ffi::CStr;
+use std::sync::Arc;
+
+use arrow_array::builder::StringViewBuilder;
+use arrow_array::cast::AsArray;
+use arrow_array::ffi_stream::{FFI_ArrowArrayStream, RecordBatchStreamReader};
+use arrow_array::types::{
+    Int8Type, Int16Type, Int32Type, Int64Type, UInt8Type, UInt16Type, UInt32Type, UInt64Type,
+};
+use arrow_array::{
+    Array, ArrayRef, ArrowPrimitiveType, Int64Array, LargeStringArray, RecordBatch,
+    RecordBatchIterator, StringArray, StringViewArray,
+};
+use arrow_buffer::{NullBuffer, ScalarBuffer};
+use arrow_schema::{ArrowError, DataType};
+use livescc_stream::ids::{IdError, IdList, MAX_NUMBER, UserId};
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
+use pyo3::types::PyCapsule;
 
-pub fn register(_module: &Bound<'_, PyModule>) -> PyResult<()> {
-    Ok(())
+const STREAM: &CStr = c"arrow_array_stream";
+
+fn arrow_error(error: ArrowError) -> PyErr {
+    PyValueError::new_err(error.to_string())
+}
+
+/// The record batches of anything that has `__arrow_c_stream__`.
+pub fn read_stream(source: &Bound<'_, PyAny>) -> PyResult<Vec<RecordBatch>> {
+    let capsule = source.call_method0("__arrow_c_stream__")?.cast_into::<PyCapsule>()?;
+    let stream = capsule.pointer_checked(Some(STREAM))?.cast().as_ptr();
+    // SAFETY: a capsule of this name holds a valid stream, which `from_raw` moves out of it.
+    let reader = unsafe { RecordBatchStreamReader::from_raw(stream) }.map_err(arrow_error)?;
+    reader.collect::<Result<_, _>>().map_err(arrow_error)
+}
+
+enum Values<'a> {
+    Views(&'a StringViewArray),
+    Short(&'a StringArray),
+    Long(&'a LargeStringArray),
+    Signed(ScalarBuffer<i64>),
+    Unsigned(ScalarBuffer<u64>),
+    Nulls,
+}
+
+/// A column of text or integers, read as user ids.
+pub struct IdColumn<'a> {
+    values: Values<'a>,
+    nulls: Option<&'a NullBuffer>,
+}
+
+fn widen<T: ArrowPrimitiveType<Native: Into<i64>>>(array: &dyn Array) -> Values<'static> {
+    Values::Signed(array.as_primitive::<T>().values().iter().map(|&value| value.into()).collect())
+}
+
+impl<'a> IdColumn<'a> {
+    /// `None` if the array is of any other type.
+    pub fn new(array: &'a dyn Array) -> Option<Self> {
+        let values = match array.data_type() {
+            DataType::Utf8View => Values::Views(array.as_string_view()),
+            DataType::Utf8 => Values::Short(array.as_string()),
+            DataType::LargeUtf8 => Values::Long(array.as_string()),
+            DataType::Int64 => Values::Signed(array.as_primitive::<Int64Type>().values().clone()),
+            DataType::UInt64 => {
+                Values::Unsigned(array.as_primitive::<UInt64Type>().values().clone())
+            }
+            DataType::Int8 => widen::<Int8Type>(array),
+            DataType::Int16 => widen::<Int16Type>(array),
+            DataType::Int32 => widen::<Int32Type>(array),
+            DataType::UInt8 => widen::<UInt8Type>(array),
+            DataType::UInt16 => widen::<UInt16Type>(array),
+            DataType::UInt32 => widen::<UInt32Type>(array),
+            DataType::Null => Values::Nulls,
+            _ => return None,
+        };
+        Some(Self { values, nulls: array.nulls() })
+    }
+
+    /// `None` for a null or a number.
+    #[inline(always)]
+    pub fn text(&self, row: usize) -> Option<&'a str> {
+        match self.values {
+            _ if self.is_null(row) => None,
+            Values::Views(array) => Some(array.value(row)),
+            Values::Short(array) => Some(array.value(row)),
+            Values::Long(array) => Some(array.value(row)),
+            _ => None,
+        }
+    }
+
+    /// `None` for a null. An integer that is a text id, such as -1, is spelled in `digits`.
+    #[inline(always)]
+    pub fn get<'b>(
+        &self,
+        row: usize,
+        digits: &'b mut itoa::Buffer,
+    ) -> Option<Result<UserId<'b>, IdError>>
+    where
+        'a: 'b,
+    {
+        Some(Ok(match &self.values {
+            _ if self.is_null(row) => return None,
+            Values::Signed(values) if values[row] < 0 => UserId::Text(digits.format(values[row])),
+            Values::Signed(values) => UserId::Number(values[row] as u64),
+            Values::Unsigned(values) if values[row] > MAX_NUMBER => {
+                UserId::Text(digits.format(values[row]))
+            }
+            Values::Unsigned(values) => UserId::Number(values[row]),
+            _ => return self.text(row).map(UserId::parse),
+        }))
+    }
+
+    #[inline(always)]
+    fn is_null(&self, row: usize) -> bool {
+        self.nulls.is_some_and(|nulls| nulls.is_null(row))
+    }
+}
+
+pub fn id_array(users: &IdList) -> ArrayRef {
+    let mut builder = StringViewBuilder::with_capacity(users.len());
+    let mut digits = itoa::Buffer::new();
+    users.iter().for_each(|user| builder.append_value(user.spell(&mut digits)));
+    Arc::new(builder.finish())
+}
+
+/// Community 0 becomes null.
+pub fn community_array(ids: Vec<u64>) -> ArrayRef {
+    let nulls = ids.contains(&0).then(|| ids.iter().map(|&id| id != 0).collect());
+    Arc::new(Int64Array::new(
+        ids.into_iter().map(u64::cast_signed).collect::<Vec<_>>().into(),
+        nulls,
+    ))
+}
+
+/// Columns that `polars.DataFrame(table)` takes over.
+#[pyclass(frozen, module = "livescc._core")]
+pub struct Table(RecordBatch);
+
+impl Table {
+    pub fn new(batch: RecordBatch) -> Self {
+        Self(batch)
+    }
+
+    pub fn from_columns<'a>(
+        columns: impl IntoIterator<Item = (&'a str, ArrayRef)>,
+    ) -> PyResult<Self> {
+        RecordBatch::try_from_iter(columns).map(Self).map_err(arrow_error)
+    }
+}
+
+#[pymethods]
+impl Table {
+    #[pyo3(signature = (requested_schema = None))]
+    fn __arrow_c_stream__<'py>(
+        &self,
+        py: Python<'py>,
+        requested_schema: Option<Bound<'py, PyAny>>,
+    ) -> PyResult<Bound<'py, PyCapsule>> {
+        // The protocol lets a producer keep to its own schema.
+        drop(requested_schema);
+        let batches = RecordBatchIterator::new([Ok(self.0.clone())], self.0.schema());
+        PyCapsule::new_with_value(py, FFI_ArrowArrayStream::new(Box::new(batches)), STREAM)
+    }
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<Table>()
 }

@@ -1,7 +1,228 @@
-//! Binding for graph.
+//! `_core.Graph`. Every call that can wait or do real work releases the GIL.
 
+use std::sync::Arc;
+
+use arrow_array::{ArrayRef, Int64Array};
+use livescc_stream::ids::{IdList, UserId};
+use livescc_stream::network::{self, Counters, Network, Stats};
+use livescc_stream::outcome::{Changes, Membership};
+use pyo3::create_exception;
+use pyo3::exceptions::{PyRuntimeError, PyTypeError, PyValueError};
 use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedStr;
+use pyo3::types::{PyBool, PyString};
 
-pub fn register(_module: &Bound<'_, PyModule>) -> PyResult<()> {
-    Ok(())
+use crate::arrow::{Table, community_array, id_array, read_stream};
+use crate::frames;
+
+create_exception!(
+    livescc,
+    GraphError,
+    PyRuntimeError,
+    "The graph is full, or refuses use after an internal error."
+);
+
+pub fn graph_error(error: network::GraphError) -> PyErr {
+    GraphError::new_err(error.to_string())
+}
+
+/// A user id from Python: text, or an integer of any size.
+enum User {
+    Number(u64),
+    Text(PyBackedStr),
+}
+
+impl<'py> FromPyObject<'_, 'py> for User {
+    type Error = PyErr;
+
+    fn extract(value: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        if value.is_instance_of::<PyString>() {
+            return Ok(Self::Text(value.extract()?));
+        }
+        let is_bool = value.is_instance_of::<PyBool>();
+        if !is_bool && let Ok(number @ 0..) = value.extract::<i64>() {
+            return Ok(Self::Number(number.cast_unsigned()));
+        }
+        if is_bool || !value.hasattr("__index__")? {
+            let kind = value.get_type().name()?;
+            return Err(PyTypeError::new_err(format!(
+                "a user id is text or an integer, not {kind}"
+            )));
+        }
+        Ok(Self::Text(value.call_method0("__index__")?.str()?.extract()?))
+    }
+}
+
+impl User {
+    fn id(&self) -> PyResult<UserId<'_>> {
+        match self {
+            Self::Number(number) => Ok(UserId::Number(*number)),
+            Self::Text(text) => {
+                UserId::parse(text).map_err(|cause| PyValueError::new_err(cause.to_string()))
+            }
+        }
+    }
+}
+
+fn spelled(users: &IdList) -> Vec<String> {
+    users.iter().map(|user| user.to_string()).collect()
+}
+
+type Path = Option<Vec<String>>;
+type Scored = Vec<(String, u32)>;
+
+#[pyclass(frozen, module = "livescc._core")]
+pub struct Graph {
+    pub network: Arc<Network>,
+}
+
+impl Graph {
+    fn detached<T: Send>(
+        &self,
+        py: Python,
+        call: impl Send + FnOnce(&Network) -> network::Result<T>,
+    ) -> PyResult<T> {
+        py.detach(|| call(&self.network)).map_err(graph_error)
+    }
+}
+
+#[pymethods]
+impl Graph {
+    #[new]
+    fn new(workers: usize) -> Self {
+        Self { network: Arc::new(Network::new(workers)) }
+    }
+
+    #[staticmethod]
+    fn from_edges(py: Python, frame: &Bound<PyAny>, workers: usize) -> PyResult<Self> {
+        let batches = read_stream(frame)?;
+        let network = py.detach(|| {
+            Network::from_edges(&frames::events(&batches)?, workers).map_err(graph_error)
+        })?;
+        Ok(Self { network: Arc::new(network) })
+    }
+
+    fn apply(&self, py: Python, frame: &Bound<PyAny>) -> PyResult<Table> {
+        let batches = read_stream(frame)?;
+        py.detach(|| {
+            let outcome = self.network.apply(&frames::events(&batches)?).map_err(graph_error)?;
+            let Changes { users, old, new } = outcome.changes;
+            let batch: ArrayRef =
+                Arc::new(Int64Array::from_value(outcome.batch.cast_signed(), users.len()));
+            let (old, new) = (community_array(old), community_array(new));
+            Table::from_columns([
+                ("batch", batch),
+                ("user", id_array(&users)),
+                ("old", old),
+                ("new", new),
+            ])
+        })
+    }
+
+    fn membership(&self, py: Python) -> PyResult<Table> {
+        py.detach(|| {
+            let Membership { users, communities } =
+                self.network.membership().map_err(graph_error)?;
+            Table::from_columns([
+                ("user", id_array(&users)),
+                ("community", community_array(communities)),
+            ])
+        })
+    }
+
+    fn add_edge(&self, py: Python, follower: User, followee: User, create: bool) -> PyResult<bool> {
+        let (follower, followee) = (follower.id()?, followee.id()?);
+        self.detached(py, |network| network.add_edge(follower, followee, create))
+    }
+
+    fn remove_edge(&self, py: Python, follower: User, followee: User) -> PyResult<bool> {
+        let (follower, followee) = (follower.id()?, followee.id()?);
+        self.detached(py, |network| network.remove_edge(follower, followee))
+    }
+
+    fn has_edge(&self, py: Python, follower: User, followee: User) -> PyResult<bool> {
+        let (follower, followee) = (follower.id()?, followee.id()?);
+        self.detached(py, |network| network.has_edge(follower, followee))
+    }
+
+    fn add_vertex(&self, py: Python, user: User) -> PyResult<bool> {
+        let user = user.id()?;
+        self.detached(py, |network| network.add_user(user))
+    }
+
+    fn remove_vertex(&self, py: Python, user: User) -> PyResult<bool> {
+        let user = user.id()?;
+        self.detached(py, |network| network.remove_user(user))
+    }
+
+    fn new_vertex(&self, py: Python) -> PyResult<String> {
+        self.detached(py, |network| Ok(network.new_user()?.to_string()))
+    }
+
+    // These three never wait, and take less time than releasing the GIL would.
+    fn community(&self, user: User) -> PyResult<Option<u64>> {
+        self.network.community(user.id()?).map_err(graph_error)
+    }
+
+    fn same_community(&self, a: User, b: User) -> PyResult<bool> {
+        self.network.same_community(a.id()?, b.id()?).map_err(graph_error)
+    }
+
+    fn community_count(&self) -> PyResult<u64> {
+        self.network.community_count().map_err(graph_error)
+    }
+
+    fn members(&self, py: Python, community: i128) -> PyResult<Vec<String>> {
+        let community = community.try_into().unwrap_or(0);
+        self.detached(py, |network| Ok(spelled(&network.members(community)?)))
+    }
+
+    fn why(&self, py: Python, a: User, b: User, limit: usize) -> PyResult<(Path, Path, bool)> {
+        let (a, b) = (a.id()?, b.id()?);
+        let why = self.detached(py, |network| network.why(a, b, limit))?;
+        Ok((why.a_to_b.as_ref().map(spelled), why.b_to_a.as_ref().map(spelled), why.truncated))
+    }
+
+    fn suggestions(
+        &self,
+        py: Python,
+        user: User,
+        count: usize,
+        limit: usize,
+    ) -> PyResult<Option<(Scored, bool)>> {
+        let user = user.id()?;
+        let found = self.detached(py, |network| network.suggestions(user, count, limit))?;
+        Ok(found.map(|found| {
+            (spelled(&found.users).into_iter().zip(found.scores).collect(), found.truncated)
+        }))
+    }
+
+    fn stats(&self) -> PyResult<[u64; 6]> {
+        let Stats { batch, users, edges, communities, largest, last_id } =
+            self.network.stats().map_err(graph_error)?;
+        Ok([batch, users, edges, communities, largest, last_id])
+    }
+
+    fn size_counts(&self, py: Python) -> PyResult<Vec<(u32, u64)>> {
+        self.detached(py, Network::size_counts)
+    }
+
+    fn counters(&self) -> [u64; 5] {
+        let Counters { fast, repaired, recomputes, lock_waits, parallel_nanos } =
+            self.network.counters();
+        [fast, repaired, recomputes, lock_waits, parallel_nanos]
+    }
+
+    fn check_invariants(&self, py: Python) -> PyResult<()> {
+        py.detach(|| self.network.check_invariants()).map_err(GraphError::new_err)
+    }
+
+    fn inject_panic(&self, py: Python) -> PyResult<bool> {
+        self.detached(py, Network::inject_panic)
+    }
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("GraphError", module.py().get_type::<GraphError>())?;
+    module.add_class::<Graph>()
 }

@@ -3,12 +3,17 @@
 mod arrow;
 mod decode;
 mod engine;
+mod frames;
 mod generate;
 mod graph;
 mod kafka;
 mod view;
 
 use pyo3::prelude::*;
+
+/// Its size classes suit the many small sets of neighbours, and it backs them with huge pages.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {

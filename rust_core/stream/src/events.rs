@@ -66,6 +66,11 @@ impl Events {
         &self.ops
     }
 
+    /// The first and second user of each event in turn.
+    pub fn users(&self) -> &IdList {
+        &self.users
+    }
+
     #[inline]
     pub fn push(&mut self, event: Event<'_>) {
         self.ops.push(event.op);

@@ -1,0 +1,162 @@
+//! The shortest follow path each way between two users, by a two-way breadth-first search.
+//!
+//! A search reads `SLICE` edges at a time and lets batches in between, so it never stalls
+//! ingest. The path that it returns is checked to stand, whole, in the last slice.
+
+use std::collections::hash_map::Entry;
+
+use crossbeam_epoch::pin;
+use foldhash::HashMap;
+use livescc_graph::{EdgeReader, NONE, Side, VertexId};
+
+use super::{Network, Result, SLICE};
+use crate::ids::{IdList, UserId};
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Why {
+    /// Ends included. `None` if there is no path, or none was found within the limit.
+    pub a_to_b: Option<IdList>,
+    pub b_to_a: Option<IdList>,
+    /// Whether a search stopped at the limit, so that a missing path may yet exist.
+    pub truncated: bool,
+}
+
+enum Verdict<Path> {
+    Found(Path),
+    NoPath,
+    OutOfWork,
+}
+
+/// All that one end has reached.
+struct Ball {
+    /// Each vertex, and the one before it on the way from this end.
+    previous: HashMap<VertexId, VertexId>,
+    /// The vertices furthest out.
+    rim: Vec<VertexId>,
+}
+
+impl Ball {
+    fn around(end: VertexId) -> Self {
+        Self { previous: [(end, NONE)].into_iter().collect(), rim: vec![end] }
+    }
+
+    fn way_back(&self, from: VertexId) -> impl Iterator<Item = VertexId> {
+        std::iter::successors(Some(from), |vertex| {
+            Some(self.previous[vertex]).filter(|&next| next != NONE)
+        })
+    }
+}
+
+struct PathSearch {
+    ends: [VertexId; 2],
+    balls: [Ball; 2],
+    /// The side that is growing by a level, and what remains of its old rim.
+    side: Side,
+    level: Vec<VertexId>,
+    /// The vertex being expanded, and what remains of its neighbours.
+    vertex: VertexId,
+    neighbours: Vec<VertexId>,
+}
+
+impl PathSearch {
+    fn new(ends: [VertexId; 2]) -> Self {
+        let balls = ends.map(Ball::around);
+        Self {
+            ends,
+            balls,
+            side: Side::Out,
+            level: Vec::new(),
+            vertex: NONE,
+            neighbours: Vec::new(),
+        }
+    }
+
+    /// `None` if the slice ended first. Levels grow whole, so the first meeting is a shortest path.
+    fn advance(
+        &mut self,
+        edges: &mut EdgeReader,
+        work_left: &mut usize,
+    ) -> Option<Verdict<Vec<VertexId>>> {
+        if self.ends[0] == self.ends[1] {
+            return Some(Verdict::Found(vec![self.ends[0]]));
+        }
+        for _ in 0..SLICE {
+            let Some(rest) = work_left.checked_sub(1) else { return Some(Verdict::OutOfWork) };
+            *work_left = rest;
+            if let Some(next) = self.neighbours.pop() {
+                if self.reach(next) {
+                    let mut path: Vec<_> = self.balls[0].way_back(next).collect();
+                    path.reverse();
+                    path.extend(self.balls[1].way_back(next).skip(1));
+                    return Some(Verdict::Found(path));
+                }
+            } else if let Some(vertex) = self.level.pop() {
+                self.vertex = vertex;
+                edges.neighbours(vertex, self.side, *work_left, &mut self.neighbours);
+            } else {
+                let forward_is_smaller = self.balls[0].rim.len() <= self.balls[1].rim.len();
+                self.side = if forward_is_smaller { Side::Out } else { Side::In };
+                self.level = std::mem::take(&mut self.balls[self.side as usize].rim);
+                if self.level.is_empty() {
+                    return Some(Verdict::NoPath);
+                }
+            }
+        }
+        None
+    }
+
+    /// Says whether the other end has reached `next` too.
+    fn reach(&mut self, next: VertexId) -> bool {
+        let ball = &mut self.balls[self.side as usize];
+        let Entry::Vacant(entry) = ball.previous.entry(next) else { return false };
+        entry.insert(self.vertex);
+        ball.rim.push(next);
+        self.balls[self.side.opposite() as usize].previous.contains_key(&next)
+    }
+}
+
+impl Network {
+    /// Each direction reads at most `limit` edges. A user who is missing has no paths.
+    pub fn why(&self, a: UserId, b: UserId, limit: usize) -> Result<Why> {
+        let mut truncated = false;
+        let mut path = |from, to| {
+            let verdict = self.shortest_path([from, to], limit)?;
+            truncated |= matches!(verdict, Verdict::OutOfWork);
+            Ok(if let Verdict::Found(path) = verdict { Some(path) } else { None })
+        };
+        Ok(Why { a_to_b: path(a, b)?, b_to_a: path(b, a)?, truncated })
+    }
+
+    fn shortest_path(&self, users: [UserId; 2], mut work_left: usize) -> Result<Verdict<IdList>> {
+        let mut unfinished: Option<PathSearch> = None;
+        let mut slice = |edges: &mut EdgeReader| {
+            let guard = &pin();
+            let ends = users.map(|user| self.directory.find(user, guard));
+            if ends.iter().any(|&end| !matches!(self.graph.community(end), Ok(Some(_)))) {
+                return Some(Verdict::NoPath);
+            }
+            let resumed = unfinished.take().filter(|search| search.ends == ends);
+            let mut search = resumed.unwrap_or_else(|| PathSearch::new(ends));
+            match search.advance(edges, &mut work_left) {
+                Some(Verdict::Found(path)) => {
+                    // If a batch has broken the path, the next slice starts afresh.
+                    let stands = path.windows(2).all(|pair| edges.has_edge(pair[0], pair[1]));
+                    let names =
+                        path.iter().filter_map(|&vertex| self.directory.names.get(vertex, guard));
+                    stands.then(|| Verdict::Found(names.collect()))
+                }
+                Some(Verdict::NoPath) => Some(Verdict::NoPath),
+                Some(Verdict::OutOfWork) => Some(Verdict::OutOfWork),
+                None => {
+                    unfinished = Some(search);
+                    None
+                }
+            }
+        };
+        loop {
+            if let Some(verdict) = self.graph.read_edges(&mut slice)? {
+                return Ok(verdict);
+            }
+        }
+    }
+}
