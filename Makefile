@@ -39,7 +39,8 @@ lint: build ## only lint and type-check
 	$(BIN)/shellcheck .ci/run scripts/broker scripts/demo-kafka scripts/set-up
 	@set -ex; for manifest in $(WORKSPACES); do \
 		cargo fmt --all --check --manifest-path $$manifest; \
-		cargo clippy --workspace --all-targets --locked --manifest-path $$manifest -- -D warnings; \
+		cargo clippy --workspace --all-targets --locked --manifest-path $$manifest \
+			--target-dir target -- -D warnings; \
 	done
 
 bench: build .venv/.bench ## run the benchmarks; ARGS="NAME --write" picks some and fills the docs

@@ -3,7 +3,7 @@
 import { byId, duration, setText, short, whole } from "./dom.js";
 
 const SHORTEST_SPAN_SECONDS = 20;
-const FONT = "11px system-ui, sans-serif";
+const FONT = "11px Inter, system-ui, sans-serif";
 
 const CHARTS = {
   throughput: { value: whole, tick: short, unit: "events a second", absent: "measuring", least: 10 },

@@ -85,7 +85,7 @@ function feedEntry({ type, batch, community, size, parts, part_count: partCount 
   const sized = (id, users) => element("span", { class: "sized" }, communityLink(id), ` ${whole(users)}`);
   const pieces = parts.slice(0, PARTS_SHOWN).flatMap((part) => [" + ", sized(part.community, part.size)]);
   if (partCount > PARTS_SHOWN) pieces.push(" + ", `${whole(partCount - PARTS_SHOWN)} more`);
-  const outcome = `${type === "merge" ? "into" : "of"} ${counted(size, "user")} in #${community}`;
+  const outcome = type === "merge" ? `into #${community}, now ${whole(size)}` : `of #${community}, was ${whole(size)}`;
   return element(
     "li",
     { "data-type": type },

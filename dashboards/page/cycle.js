@@ -5,7 +5,7 @@ import { counted, linkTo, shape, whole } from "./dom.js";
 const STOPS_SHOWN = 5;
 const LABEL_CHARACTERS = 17;
 const ARROW_GAP = 15;
-const WIDE = { width: 720, height: 190, along: 230, across: 62 };
+const WIDE = { width: 720, height: 180, along: 230, across: 60 };
 const NARROW = { width: 330, height: 330, along: 130, across: 50 };
 
 /** The users between a path's ends. A long run of them is folded into one stop. */
@@ -39,10 +39,11 @@ class Ring {
     return shape("polyline", { points: points.filter(clear).join(" "), ...attributes });
   }
 
-  label(text, share, side) {
+  /** Outside the ring, or inside it where neighbours would overlap. */
+  label(text, share, side, inside = false) {
     const [x, y] = this.point(share, side);
     const isEnd = share === 0;
-    const away = isEnd ? -side : this.upright ? side : -side;
+    const away = isEnd ? -side : this.upright || inside ? side : -side;
     const beside = isEnd !== this.upright;
     const place = beside
       ? { x: x + away * 14, y, "text-anchor": away > 0 ? "start" : "end" }
@@ -50,18 +51,19 @@ class Ring {
     return shape("text", place, text);
   }
 
-  stop({ user, folded }, share, side) {
+  stop({ user, folded }, share, side, inside) {
     const [cx, cy] = this.point(share, side);
     const dot = shape("circle", { cx, cy, r: share === 0 ? 9 : 6 });
-    if (folded) return shape("g", { class: "folded" }, dot, this.label(`${whole(folded)} more`, share, side));
+    if (folded) return shape("g", { class: "folded" }, dot, this.label(`${whole(folded)} more`, share, side, inside));
     const link = { href: linkTo({ user }), class: share === 0 ? "end" : "between" };
-    return shape("a", link, shape("title", {}, user), dot, this.label(clipped(user), share, side));
+    return shape("a", link, shape("title", {}, user), dot, this.label(clipped(user), share, side, inside));
   }
 
   half(start, path, side, missing) {
     const name = side > 0 ? "out" : "back";
     const stops = [{ user: start }, ...(path ? stopsBetween(path) : [])];
     const share = (index) => index / stops.length;
+    const crowded = stops.length > 4;
     const style = path ? { "marker-end": `url(#arrow-${name})` } : { class: "missing" };
     const tip = { id: `arrow-${name}`, viewBox: "0 0 8 8", refX: 5, refY: 4, markerWidth: 5, markerHeight: 5, orient: "auto" };
     return shape(
@@ -69,7 +71,7 @@ class Ring {
       { class: name },
       shape("marker", tip, shape("path", { d: "M0 0L8 4L0 8z" })),
       ...stops.map((_, index) => this.arc(share(index), share(index + 1), side, style)),
-      ...stops.map((stop, index) => this.stop(stop, share(index), side)),
+      ...stops.map((stop, index) => this.stop(stop, share(index), side, crowded && index % 2 === 0)),
       ...(path ? [] : [this.label(missing, 0.5, side)]),
     );
   }

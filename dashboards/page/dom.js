@@ -26,9 +26,9 @@ export const linkTo = (question) => `#${new URLSearchParams(question)}`;
 export const userLink = (user) =>
   element("a", { class: "user", href: linkTo({ user }) }, element("bdi", {}, user));
 
-/** Gives a node its community's colour. Steps of the golden angle keep neighbouring ids apart. */
+/** Gives a node its community's hue, from green to rose. The golden ratio keeps near ids apart. */
 export function paint(node, community) {
-  node.style.setProperty("--hue", Math.round(((community % 1e6) * 137.508) % 360));
+  node.style.setProperty("--hue", Math.round(155 + 225 * (((community % 1e6) * 0.618034) % 1)));
   return node;
 }
 
