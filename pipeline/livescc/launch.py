@@ -8,7 +8,7 @@ from threading import Event
 from livescc.connectors.files.atomic import whole_file
 from livescc.connectors.files.membership import check_membership, write_membership
 from livescc.connectors.files.options import FileOptions
-from livescc.connectors.files.sinks import file_sinks
+from livescc.connectors.files.sinks import check_outputs, file_sinks
 from livescc.connectors.files.source import FileSource, read_whole
 from livescc.connectors.kafka.address import SCHEME, Address, Topics
 from livescc.connectors.kafka.options import ConsumerOptions, KafkaOptions
@@ -26,9 +26,11 @@ def launch(source: str, settings: Settings, observers: Sequence[Observer], stop:
     options, files = settings.get(RunOptions), settings.get(FileOptions)
     input_options = settings.get(InputOptions)
     check_membership(files)
-    if options.summary and not options.summary.parent.is_dir():
-        raise UsageError(f"cannot write --summary {options.summary}: no such directory")
-    sinks: list[Sink] = list(file_sinks(files, resumable=options.state is not None))
+    summary = {"summary": options.summary} if options.summary else {}
+    inputs = [] if source == "-" else [Path(source), settings.get(ConsumerOptions).bootstrap]
+    check_outputs(files.outputs() | summary, [path for path in inputs if path])
+    has_end = source != "-" and not source.startswith(SCHEME)
+    sinks = file_sinks(files, live=options.state is not None or not has_end)
     with ExitStack() as stack:
         if source.startswith(SCHEME):
             feed, publisher = _kafka(source, settings, Observers(observers), stop, stack)

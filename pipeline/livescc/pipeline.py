@@ -115,7 +115,7 @@ class Pipeline:
             self._to_write.put(item)
             return
         started = time.monotonic()
-        applied = self._engine.apply(item.chunk, item.bulk)
+        applied = self._engine.apply(item.chunk)
         self._position = item.position
         self._to_write.put(_TimedStep(item, applied, time.monotonic() - started))
         if item.bulk:

@@ -2,6 +2,8 @@ from collections.abc import Sequence
 
 from livescc.input_options import InputOptions
 
+REJECT_CAUSES: list[str]
+
 class InputError(ValueError):
     """Input that cannot be read on from, a reject under `strict`, or options that do not fit."""
 
@@ -27,3 +29,39 @@ class Decoder:
         Under a window, times far past `clock` (seconds since 1970) are rejected, so a replay must
         pass the clock of the first reading.
         """
+
+class Unpacker:
+    @staticmethod
+    def for_start(start: bytes) -> Unpacker | None:
+        """None if a file that starts with these four bytes is neither gzip nor zstd."""
+    def feed(self, data: bytes) -> None:
+        """No bytes mark the end."""
+    def read(self, limit: int) -> bytes:
+        """At most `limit` bytes, and none when all that was fed has been given."""
+
+class TextReader:
+    """Cuts the text of a file, in any of the text formats, into batches."""
+
+    def __init__(
+        self,
+        options: InputOptions,
+        workers: int,
+        *,
+        encoding: str | None = None,
+        delimiter: int | None = None,
+        header: bool | None = None,
+        rows: bool = False,
+        resume: tuple[int, int] | None = None,
+    ) -> None:
+        """To `resume` from a position, feed the text from its start: that part is only checked."""
+    def feed(self, data: bytes) -> None:
+        """No bytes mark the end."""
+    def next_batch(self, size: int, flush: bool, clock: float) -> Chunk | None:
+        """`size` events, or None until more is fed. At the end, or to `flush`, fewer."""
+    def position(self) -> tuple[int, int]:
+        """The length and the checksum of the text, up to the end of the batch just returned."""
+    def take_notes(self) -> list[str]:
+        """What was assumed about the file since the last call."""
+
+def used_columns(names: Sequence[str], options: InputOptions) -> list[tuple[str, int]]:
+    """For each column that decoding would read: our own name for it, and its index."""

@@ -4,8 +4,6 @@ from livescc._core.decode import Chunk
 from livescc._core.graph import Graph
 from livescc.input_options import InputOptions
 
-REJECT_CAUSES: list[str]
-
 class SnapshotError(Exception):
     """The file is damaged, or is no snapshot."""
 
@@ -68,10 +66,16 @@ class Engine:
     @property
     def rejects(self) -> dict[str, int]:
         """Rejects by cause, since batch 1."""
-    def apply(self, chunk: Chunk, bulk: bool = False) -> Applied:
-        """Apply one batch; an empty one takes a number too. `bulk` suits a huge first batch.
+    def apply(self, chunk: Chunk) -> Applied:
+        """Apply one batch; an empty one takes a number too.
 
         CapError, and InputError under `strict`, leave the engine as it was.
         """
     def capture(self) -> Snapshot:
         """Copy the state in memory."""
+
+def save_graph(graph: Graph, path: Path) -> int:
+    """Write a snapshot of the graph alone, as `Snapshot.write` does."""
+
+def load_graph(path: Path, workers: int) -> Graph:
+    """Read the graph of any snapshot."""

@@ -1,8 +1,26 @@
-//! Binding for records and their decoding.
+//! Binding for records, files and their decoding.
 
-use livescc_stream::decode;
+use livescc_stream::decode::{self, Options, Time, file};
+use parking_lot::Mutex;
+use pyo3::create_exception;
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
+
+create_exception!(livescc._core, InputError, PyValueError);
+
+pub fn input_error(error: impl ToString) -> PyErr {
+    InputError::new_err(error.to_string())
+}
+
+/// Reads a `livescc.input_options.InputOptions`.
+pub fn read_options(options: &Bound<'_, PyAny>) -> PyResult<Options> {
+    Options::from_json(&options.call_method0("for_core")?.extract::<String>()?).map_err(input_error)
+}
+
+fn microseconds(seconds: f64) -> Time {
+    (seconds * 1e6) as Time
+}
 
 #[pyclass(frozen, module = "livescc._core")]
 pub struct Records(pub decode::Records);
@@ -39,7 +57,103 @@ impl Chunk {
     }
 }
 
+#[pyclass(frozen, module = "livescc._core")]
+struct Decoder(decode::Decoder);
+
+#[pymethods]
+impl Decoder {
+    #[new]
+    fn new(options: &Bound<'_, PyAny>, workers: usize) -> PyResult<Self> {
+        Ok(Self(decode::Decoder::new(read_options(options)?, workers)))
+    }
+
+    fn decode(&self, py: Python<'_>, records: &Records, clock: f64) -> Chunk {
+        Chunk(py.detach(|| self.0.decode(&records.0, microseconds(clock))))
+    }
+}
+
+#[pyclass(frozen, module = "livescc._core")]
+struct Unpacker(Mutex<file::Unpacker>);
+
+#[pymethods]
+impl Unpacker {
+    #[staticmethod]
+    fn for_start(start: &[u8]) -> PyResult<Option<Self>> {
+        let unpacker = file::Unpacker::for_start(start).map_err(input_error)?;
+        Ok(unpacker.map(|unpacker| Self(unpacker.into())))
+    }
+
+    fn feed(&self, py: Python<'_>, data: &[u8]) {
+        py.detach(|| self.0.lock().feed(data));
+    }
+
+    fn read(&self, py: Python<'_>, limit: usize) -> PyResult<Vec<u8>> {
+        py.detach(|| self.0.lock().read(limit)).map_err(input_error)
+    }
+}
+
+#[pyclass(frozen, module = "livescc._core")]
+struct TextReader(Mutex<file::TextReader>);
+
+#[pymethods]
+impl TextReader {
+    #[new]
+    #[pyo3(signature = (options, workers, *, encoding = None, delimiter = None, header = None, rows = false, resume = None))]
+    fn new(
+        options: &Bound<'_, PyAny>,
+        workers: usize,
+        encoding: Option<String>,
+        delimiter: Option<u8>,
+        header: Option<bool>,
+        rows: bool,
+        resume: Option<(u64, u32)>,
+    ) -> PyResult<Self> {
+        let decoder = decode::Decoder::new(read_options(options)?, workers);
+        let hints = file::Hints { encoding, delimiter, header, rows };
+        let resume = resume.map(|(bytes, checksum)| file::Position { bytes, checksum });
+        Ok(Self(file::TextReader::new(decoder, hints, resume).map_err(input_error)?.into()))
+    }
+
+    fn feed(&self, py: Python<'_>, data: &[u8]) -> PyResult<()> {
+        py.detach(|| self.0.lock().feed(data)).map_err(input_error)
+    }
+
+    fn next_batch(
+        &self,
+        py: Python<'_>,
+        size: usize,
+        flush: bool,
+        clock: f64,
+    ) -> PyResult<Option<Chunk>> {
+        let batch = py.detach(|| self.0.lock().next_batch(size, flush, microseconds(clock)));
+        Ok(batch.map_err(input_error)?.map(Chunk))
+    }
+
+    fn position(&self) -> (u64, u32) {
+        let position = self.0.lock().position();
+        (position.bytes, position.checksum)
+    }
+
+    fn take_notes(&self) -> Vec<String> {
+        self.0.lock().take_notes()
+    }
+}
+
+#[pyfunction]
+fn used_columns(
+    names: Vec<String>,
+    options: &Bound<'_, PyAny>,
+) -> PyResult<Vec<(&'static str, usize)>> {
+    decode::used_columns(&names, &read_options(options)?).map_err(input_error)
+}
+
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("InputError", module.py().get_type::<InputError>())?;
+    module.add("REJECT_CAUSES", decode::Cause::ALL.map(decode::Cause::name))?;
+    module.add_function(wrap_pyfunction!(used_columns, module)?)?;
     module.add_class::<Records>()?;
-    module.add_class::<Chunk>()
+    module.add_class::<Chunk>()?;
+    module.add_class::<Decoder>()?;
+    module.add_class::<Unpacker>()?;
+    module.add_class::<TextReader>()
 }

@@ -1,7 +1,216 @@
-//! Binding for engine.
+//! Binding for the engine and its snapshots.
 
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use livescc_stream::engine::{self, EngineError, Totals};
+use livescc_stream::events::Op;
+use livescc_stream::network::Network;
+use livescc_stream::output;
+use livescc_stream::snapshot::{self, Sections};
+use parking_lot::Mutex;
+use pyo3::create_exception;
+use pyo3::exceptions::PyException;
 use pyo3::prelude::*;
 
-pub fn register(_module: &Bound<'_, PyModule>) -> PyResult<()> {
-    Ok(())
+use crate::decode::{Chunk, input_error, read_options};
+use crate::graph::{Graph, graph_error};
+
+create_exception!(livescc._core, SnapshotError, PyException);
+create_exception!(livescc._core, CapError, PyException);
+
+fn engine_error(error: impl Into<EngineError>) -> PyErr {
+    match error.into() {
+        EngineError::Graph(error) => graph_error(error),
+        error @ EngineError::OverCap { .. } => CapError::new_err(error.to_string()),
+        EngineError::Snapshot(error @ snapshot::SnapshotError::Damaged(_)) => {
+            SnapshotError::new_err(error.to_string())
+        }
+        error => input_error(error),
+    }
+}
+
+fn events_by_op(totals: &Totals) -> BTreeMap<&'static str, u64> {
+    Op::ALL.map(Op::name).into_iter().zip(totals.events).collect()
+}
+
+#[pyclass(frozen, module = "livescc._core")]
+pub struct Applied(pub engine::Applied);
+
+#[pymethods]
+impl Applied {
+    #[getter]
+    fn batch(&self) -> u64 {
+        self.0.outcome.batch
+    }
+
+    #[getter]
+    fn events(&self) -> BTreeMap<&'static str, u64> {
+        events_by_op(&self.0.counts)
+    }
+
+    #[getter]
+    fn rejects(&self) -> BTreeMap<String, u64> {
+        self.0.counts.rejects.clone()
+    }
+
+    #[getter]
+    fn changes(&self) -> usize {
+        self.0.outcome.changes.len()
+    }
+
+    #[getter]
+    fn merges(&self) -> usize {
+        self.0.outcome.merges.len()
+    }
+
+    #[getter]
+    fn splits(&self) -> usize {
+        self.0.outcome.splits.len()
+    }
+
+    #[getter]
+    fn users(&self) -> u64 {
+        self.0.stats.users
+    }
+
+    #[getter]
+    fn edges(&self) -> u64 {
+        self.0.stats.edges
+    }
+
+    #[getter]
+    fn communities(&self) -> u64 {
+        self.0.stats.communities
+    }
+
+    #[getter]
+    fn largest(&self) -> u64 {
+        self.0.stats.largest
+    }
+
+    fn describe_rejects(&self, limit: usize) -> Vec<String> {
+        self.0.rejects.iter().take(limit).map(ToString::to_string).collect()
+    }
+
+    fn changes_jsonl(&self, py: Python<'_>) -> Vec<u8> {
+        py.detach(|| output::changes_jsonl(&self.0.outcome))
+    }
+
+    fn communities_jsonl(&self, py: Python<'_>) -> Vec<u8> {
+        py.detach(|| output::communities_jsonl(&self.0.outcome))
+    }
+
+    fn rejects_jsonl(&self, py: Python<'_>) -> Vec<u8> {
+        py.detach(|| output::rejects_jsonl(self.0.outcome.batch, &self.0.rejects))
+    }
+}
+
+#[pyclass(frozen, module = "livescc._core")]
+struct Snapshot(Mutex<snapshot::Snapshot>);
+
+#[pymethods]
+impl Snapshot {
+    fn write(&self, py: Python<'_>, path: PathBuf, position: &[u8]) -> PyResult<u64> {
+        py.detach(|| {
+            let mut snapshot = self.0.lock();
+            snapshot.add("position", position.to_vec());
+            Ok(snapshot.write(&path)?)
+        })
+    }
+}
+
+#[pyclass(frozen, module = "livescc._core")]
+pub struct Engine {
+    engine: Mutex<engine::Engine>,
+    /// Held apart, so that readers never wait for a batch.
+    network: Arc<Network>,
+}
+
+impl From<engine::Engine> for Engine {
+    fn from(engine: engine::Engine) -> Self {
+        Self { network: engine.network().clone(), engine: engine.into() }
+    }
+}
+
+#[pymethods]
+impl Engine {
+    #[new]
+    fn new(options: &Bound<'_, PyAny>, workers: usize) -> PyResult<Self> {
+        Ok(engine::Engine::new(read_options(options)?, workers).into())
+    }
+
+    #[staticmethod]
+    fn load(
+        py: Python<'_>,
+        path: PathBuf,
+        workers: usize,
+        options: &Bound<'_, PyAny>,
+    ) -> PyResult<(Self, Vec<u8>)> {
+        let options = read_options(options)?;
+        py.detach(|| {
+            let file = fs::read(path)?;
+            let sections = Sections::parse(&file).map_err(engine_error)?;
+            let position = sections.require("position").map_err(engine_error)?;
+            let engine =
+                engine::Engine::restore(&sections, options, workers).map_err(engine_error)?;
+            Ok((engine.into(), position.to_vec()))
+        })
+    }
+
+    #[getter]
+    fn graph(&self) -> Graph {
+        Graph { network: self.network.clone() }
+    }
+
+    #[getter]
+    fn batch(&self, py: Python<'_>) -> PyResult<u64> {
+        Ok(py.detach(|| self.network.stats()).map_err(graph_error)?.batch)
+    }
+
+    #[getter]
+    fn events(&self, py: Python<'_>) -> BTreeMap<&'static str, u64> {
+        py.detach(|| events_by_op(self.engine.lock().totals()))
+    }
+
+    #[getter]
+    fn rejects(&self, py: Python<'_>) -> BTreeMap<String, u64> {
+        py.detach(|| self.engine.lock().totals().rejects.clone())
+    }
+
+    fn apply(&self, py: Python<'_>, chunk: &Chunk) -> PyResult<Applied> {
+        py.detach(|| self.engine.lock().apply(&chunk.0)).map(Applied).map_err(engine_error)
+    }
+
+    fn capture(&self, py: Python<'_>) -> PyResult<Snapshot> {
+        Ok(Snapshot(py.detach(|| self.engine.lock().capture()).map_err(graph_error)?.into()))
+    }
+}
+
+#[pyfunction]
+fn save_graph(py: Python<'_>, graph: PyRef<'_, Graph>, path: PathBuf) -> PyResult<u64> {
+    let network = &graph.network;
+    py.detach(|| Ok(engine::capture_graph(network).map_err(graph_error)?.write(&path)?))
+}
+
+#[pyfunction]
+fn load_graph(py: Python<'_>, path: PathBuf, workers: usize) -> PyResult<Graph> {
+    py.detach(|| {
+        let file = fs::read(path)?;
+        let network =
+            Sections::parse(&file).and_then(|sections| engine::restore_graph(&sections, workers));
+        Ok(Graph { network: network.map_err(engine_error)?.into() })
+    })
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("SnapshotError", module.py().get_type::<SnapshotError>())?;
+    module.add("CapError", module.py().get_type::<CapError>())?;
+    module.add_function(wrap_pyfunction!(save_graph, module)?)?;
+    module.add_function(wrap_pyfunction!(load_graph, module)?)?;
+    module.add_class::<Applied>()?;
+    module.add_class::<Snapshot>()?;
+    module.add_class::<Engine>()
 }

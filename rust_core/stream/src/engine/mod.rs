@@ -1,1 +1,177 @@
-//! Applies decoded input to the graph.
+//! Applies decoded batches, and keeps what formats and windows must remember between them.
+//!
+//! ```text
+//! Chunk -> caps -> expand (record keys, updates) -> window -> Network
+//! ```
+
+mod caps;
+mod expand;
+mod expiry;
+mod names;
+mod record_keys;
+mod totals;
+mod window;
+
+use std::sync::Arc;
+
+use livescc_graph::GraphError;
+use record_keys::RecordKeys;
+pub use totals::Totals;
+use window::Window;
+
+use crate::decode::time::SECOND;
+use crate::decode::{Chunk, Options, Reject, Time};
+use crate::events::{Event, Events, Op};
+use crate::network::{Network, Stats};
+use crate::outcome::Outcome;
+use crate::snapshot::{Sections, Snapshot, SnapshotError, damaged};
+
+#[derive(Debug, thiserror::Error)]
+pub enum EngineError {
+    #[error("stopped by --strict at {0}")]
+    Strict(Box<Reject>),
+    #[error(
+        "batch {batch} would take the graph past {cap} {what}, so none of it was applied; raise --max-{what} to go on"
+    )]
+    OverCap { batch: u64, what: &'static str, cap: u64 },
+    #[error("the saved state was built with {}, and cannot go on with {}", window_option(.saved), window_option(.asked))]
+    OtherWindow { saved: Option<Time>, asked: Option<Time> },
+    #[error(transparent)]
+    Snapshot(#[from] SnapshotError),
+    #[error(transparent)]
+    Graph(#[from] GraphError),
+}
+
+fn window_option(length: &Option<Time>) -> String {
+    length.map_or("no --window".into(), |length| {
+        format!("--window {}s", length as f64 / SECOND as f64)
+    })
+}
+
+/// What one batch did.
+#[derive(Debug)]
+pub struct Applied {
+    pub outcome: Outcome,
+    pub rejects: Vec<Reject>,
+    pub counts: Totals,
+    /// After the batch.
+    pub stats: Stats,
+}
+
+pub struct Engine {
+    network: Arc<Network>,
+    options: Options,
+    keys: RecordKeys,
+    window: Option<Window>,
+    totals: Totals,
+}
+
+impl Engine {
+    pub fn new(options: Options, workers: usize) -> Self {
+        Self::around(Network::new(workers), options)
+    }
+
+    fn around(network: Network, options: Options) -> Self {
+        let window = options.window.map(Window::new);
+        Self {
+            network: Arc::new(network),
+            options,
+            keys: RecordKeys::default(),
+            window,
+            totals: Totals::default(),
+        }
+    }
+
+    pub fn network(&self) -> &Arc<Network> {
+        &self.network
+    }
+
+    pub fn totals(&self) -> &Totals {
+        &self.totals
+    }
+
+    /// [`EngineError::Strict`] and [`EngineError::OverCap`] leave the engine as it was.
+    pub fn apply(&mut self, chunk: &Chunk) -> Result<Applied, EngineError> {
+        if let Some(reject) = chunk.rejects.first().filter(|_| self.options.strict) {
+            return Err(EngineError::Strict(Box::new(reject.clone())));
+        }
+        caps::check(chunk, &self.network, &self.options)?;
+        let rewritten = self.rewrite(chunk)?;
+        let outcome = self.network.apply(rewritten.as_ref().unwrap_or(&chunk.events))?;
+        self.totals.add(chunk);
+        let mut counts = Totals::default();
+        counts.add(chunk);
+        Ok(Applied {
+            outcome,
+            rejects: chunk.rejects.clone(),
+            counts,
+            stats: self.network.stats()?,
+        })
+    }
+
+    /// The events for the graph, unless they are the chunk's own.
+    fn rewrite(&mut self, chunk: &Chunk) -> Result<Option<Events>, GraphError> {
+        if chunk.extras.is_empty() && self.keys.is_empty() {
+            return Ok(self
+                .window
+                .as_mut()
+                .map(|window| window.apply(&chunk.events, &chunk.times, chunk.latest)));
+        }
+        let expanded = expand::expand(chunk, &mut self.keys);
+        let mut events = Events::default();
+        if expanded.truncates {
+            events = self
+                .network
+                .edges()?
+                .iter()
+                .map(|edge| Event { op: Op::Unfollow, ..edge })
+                .collect();
+            self.window.iter_mut().for_each(Window::forget_edges);
+        }
+        events.append(&match &mut self.window {
+            Some(window) => window.apply(&expanded.events, &expanded.times, chunk.latest),
+            None => expanded.events,
+        });
+        Ok(Some(events))
+    }
+
+    pub fn capture(&self) -> Result<Snapshot, GraphError> {
+        let mut snapshot = capture_graph(&self.network)?;
+        snapshot.add("totals", self.totals.save());
+        snapshot.add("record-keys", self.keys.save());
+        if let Some(window) = &self.window {
+            snapshot.add("window", window.save());
+        }
+        Ok(snapshot)
+    }
+
+    pub fn restore(
+        sections: &Sections<'_>,
+        options: Options,
+        workers: usize,
+    ) -> Result<Self, EngineError> {
+        let window = sections.get("window").map(Window::load).transpose()?;
+        let saved = window.as_ref().map(|window| window.length);
+        if saved != options.window {
+            return Err(EngineError::OtherWindow { saved, asked: options.window });
+        }
+        Ok(Self {
+            window,
+            totals: Totals::load(sections.require("totals")?)?,
+            keys: RecordKeys::load(sections.require("record-keys")?)?,
+            ..Self::around(restore_graph(sections, workers)?, options)
+        })
+    }
+}
+
+/// A snapshot of a graph alone.
+pub fn capture_graph(network: &Network) -> Result<Snapshot, GraphError> {
+    let mut snapshot = Snapshot::default();
+    snapshot.add("graph", network.to_bytes()?);
+    Ok(snapshot)
+}
+
+/// The graph of any snapshot.
+pub fn restore_graph(sections: &Sections<'_>, workers: usize) -> Result<Network, SnapshotError> {
+    Network::from_bytes(sections.require("graph")?, workers).map_err(damaged)
+}

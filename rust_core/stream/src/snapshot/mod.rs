@@ -41,7 +41,9 @@ pub struct Snapshot {
 }
 
 impl Snapshot {
+    /// Takes the place of any section of that name.
     pub fn add(&mut self, name: &'static str, bytes: Vec<u8>) {
+        self.sections.retain(|(other, _)| *other != name);
         self.sections.push((name, bytes));
     }
 

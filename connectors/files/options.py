@@ -1,0 +1,59 @@
+"""Options for reading and writing files."""
+
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+STANDARD_STREAM = Path("-")
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
+
+
+def _output(description: str) -> Any:
+    return Field(None, description=description, json_schema_extra={"metavar": "FILE"})
+
+
+class FileOptions(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    changes: Path | None = _output("Write membership changes as JSON Lines; - is standard output.")
+    communities: Path | None = _output("Write merges and splits as JSON Lines.")
+    rejects: Path | None = _output("Write bad records, with place and cause, as JSON Lines.")
+    membership: Path | None = _output("Write the final table as .parquet, .csv or .jsonl.")
+    formula_guard: bool = Field(
+        True, description="In CSV, put ' before an id that a spreadsheet would run as a formula."
+    )
+    header: Literal["auto", "yes", "no"] = Field(
+        "auto", description="Whether the first row of a table names its columns."
+    )
+    delimiter: str | None = Field(
+        None, description="What separates values: a character, tab or space. Default: detected."
+    )
+    encoding: str | None = Field(
+        None, description="The code page of a text file, such as windows-1251. Default: detected."
+    )
+    linger: float = Field(
+        1.0,
+        ge=0,
+        description="Seconds that events from a pipe wait for their batch to fill; 0 is for ever.",
+    )
+    bootstrap_columns: str | None = Field(
+        None,
+        pattern=r"^[^,]+,[^,]+(,[^,]+)?$",
+        description="FOLLOWER,FOLLOWEE[,TIME]: the columns of the --bootstrap file.",
+    )
+
+    @field_validator("delimiter")
+    @classmethod
+    def _check_delimiter(cls, delimiter: str | None) -> str | None:
+        if delimiter is None:
+            return None
+        delimiter = _DELIMITER_NAMES.get(delimiter, delimiter)
+        if len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n':
+            raise ValueError("give one ASCII character other than a quote, or tab, or space")
+        return delimiter
+
+    def outputs(self) -> dict[str, Path]:
+        """The files to write, by the name of their option."""
+        names = ("changes", "communities", "rejects", "membership")
+        return {name: path for name in names if (path := getattr(self, name))}

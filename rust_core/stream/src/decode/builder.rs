@@ -1,0 +1,188 @@
+//! From the cells of one row, in any format, to an event in a chunk.
+
+use std::borrow::Cow;
+
+use super::columns::{ByRole, Role, folded};
+use super::reject::{Fault, excerpt};
+use super::{Cause, Chunk, Extra, Meaning, Options, Time, UNTIMED, time};
+use crate::events::{Event, Events, Op};
+use crate::ids::UserId;
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(super) enum Cell<'a> {
+    /// No such column, or a JSON null.
+    #[default]
+    Missing,
+    /// Text, or a whole number as written.
+    Text(Cow<'a, str>),
+    /// Any other JSON value, as written.
+    Other(&'a str),
+}
+
+impl Cell<'_> {
+    /// What is written, unless that is nothing.
+    #[inline]
+    pub fn written(&self) -> Option<&str> {
+        match self {
+            Self::Missing => None,
+            Self::Text(text) => Some(&**text).filter(|text| !text.is_empty()),
+            Self::Other(json) => Some(json),
+        }
+    }
+
+    #[inline]
+    pub fn id(&self, role: Role) -> Result<UserId<'_>, Fault> {
+        let name = || role.name();
+        match self {
+            Self::Text(text) => UserId::parse(text)
+                .map_err(|error| Cause::BadId.because(format!("bad {}: {error}", name()))),
+            Self::Other(json) => Err(Cause::BadId.because(format!(
+                "the {} is {}, and an id is text or a whole number",
+                name(),
+                excerpt(json)
+            ))),
+            Self::Missing => Err(missing(role)),
+        }
+    }
+}
+
+fn missing(role: Role) -> Fault {
+    let role = role.name();
+    Cause::MissingField.because(format!("no {role} (--{role}-column names its field)"))
+}
+
+pub(super) type Row<'a> = ByRole<Cell<'a>>;
+
+pub(super) struct Builder<'a> {
+    pub options: &'a Options,
+    /// Later times are rejected.
+    time_limit: Time,
+    pub chunk: Chunk,
+}
+
+impl<'a> Builder<'a> {
+    pub fn new(options: &'a Options, clock: Time, records: usize) -> Self {
+        let time_limit = options.max_time.unwrap_or(clock.saturating_add(86_400 * time::SECOND));
+        Self { options, time_limit, chunk: Events::with_capacity(records).into() }
+    }
+
+    /// Adds the event that a row of our own format, or of a follows table, stands for.
+    #[inline]
+    pub fn row(&mut self, row: &Row<'_>, extra: Option<Extra>) -> Result<(), Fault> {
+        if let Some(mark) = row[Role::Deleted].written()
+            && ["true", "d"].iter().any(|deleted| mark.eq_ignore_ascii_case(deleted))
+        {
+            let (first, second) = super::debezium::old_edge(row)?;
+            let event = Event { op: Op::Unfollow, first, second };
+            return self.push_in_log_order(event, row[Role::Time].written(), extra);
+        }
+        let Some(op) = self.operation(row)? else { return Ok(()) };
+        let event = if op.is_edge() {
+            let first = row[Role::Follower].id(Role::Follower)?;
+            Event { op, first, second: row[Role::Followee].id(Role::Followee)? }
+        } else {
+            // A table with no user column has the user where the follower would be.
+            let filled = [Role::User, Role::Follower]
+                .into_iter()
+                .find(|&role| row[role].written().is_some());
+            Event::on_user(op, row[filled.unwrap_or(Role::User)].id(Role::User)?)
+        };
+        self.push(event, row[Role::Time].written(), extra)
+    }
+
+    #[inline]
+    fn operation(&self, row: &Row<'_>) -> Result<Option<Op>, Fault> {
+        let meaning = match row[Role::Op].written() {
+            Some(word) => meaning(word, self.options).ok_or_else(|| {
+                Cause::UnknownOp.because(format!(
+                    "unknown op \"{}\" (not follow, unfollow, add_user or remove_user; \
+                     --op-word adds others)",
+                    excerpt(word)
+                ))
+            })?,
+            None if row[Role::Op] != Cell::Missing || self.options.op_column.is_some() => {
+                return Err(missing(Role::Op));
+            }
+            None => row[Role::Kind]
+                .written()
+                .and_then(|word| meaning(word, self.options))
+                .unwrap_or(Meaning::Follow),
+        };
+        Ok(match meaning {
+            Meaning::Follow => Some(Op::Follow),
+            Meaning::Unfollow => Some(Op::Unfollow),
+            Meaning::AddUser => Some(Op::AddUser),
+            Meaning::RemoveUser => Some(Op::RemoveUser),
+            Meaning::Ignore => None,
+        })
+    }
+
+    /// Times are read only under a window: nothing else depends on them.
+    #[inline]
+    pub fn push(
+        &mut self,
+        event: Event<'_>,
+        time: Option<&str>,
+        extra: Option<Extra>,
+    ) -> Result<(), Fault> {
+        if self.options.window.is_some() {
+            let time = self.time(event.op, time)?;
+            self.chunk.times.push(time.unwrap_or(UNTIMED));
+            self.chunk.latest = self.chunk.latest.max(time);
+        }
+        if let Some(extra) = extra {
+            self.chunk.extras.push((self.chunk.events.len(), extra));
+        }
+        self.chunk.events.push(event);
+        Ok(())
+    }
+
+    /// For a delete in a database's log, where the order is sure and the times are not.
+    pub fn push_in_log_order(
+        &mut self,
+        event: Event<'_>,
+        time: Option<&str>,
+        extra: Option<Extra>,
+    ) -> Result<(), Fault> {
+        // The delete holds even if its time is wrong.
+        let seen = self.options.window.and_then(|_| self.time(event.op, time).ok().flatten());
+        self.chunk.latest = self.chunk.latest.max(seen);
+        self.push(event, None, extra)
+    }
+
+    #[inline]
+    fn time(&self, op: Op, text: Option<&str>) -> Result<Option<Time>, Fault> {
+        let Some(text) = text else {
+            return if op == Op::Follow { Err(missing(Role::Time)) } else { Ok(None) };
+        };
+        match time::parse(text, self.options.time_unit) {
+            Some(time) if time <= self.time_limit => Ok(Some(time)),
+            Some(time) => Err(Cause::FutureTime.because(format!(
+                "the time {} is {}, too far in the future (--max-time sets the limit)",
+                excerpt(text),
+                time::describe(time),
+            ))),
+            None => Err(Cause::BadTime.because(format!(
+                "the time \"{}\" is neither a number nor ISO 8601, such as 2025-12-21T10:00:00Z",
+                excerpt(text)
+            ))),
+        }
+    }
+}
+
+pub(super) fn meaning(word: &str, options: &Options) -> Option<Meaning> {
+    let word = word.trim();
+    let own = options.op_word.iter().find(|(own, _)| own.eq_ignore_ascii_case(word));
+    let usual = [
+        ("follow", Meaning::Follow),
+        ("unfollow", Meaning::Unfollow),
+        ("adduser", Meaning::AddUser),
+        ("removeuser", Meaning::RemoveUser),
+    ];
+    own.map(|&(_, meaning)| meaning).or_else(|| {
+        usual
+            .into_iter()
+            .find(|(usual, _)| folded(word).eq(usual.bytes()))
+            .map(|(_, meaning)| meaning)
+    })
+}

@@ -1,0 +1,316 @@
+//! Which column of a table, or field of an object, holds what.
+
+use std::ops::{Index, IndexMut};
+
+use super::reject::{Fault, excerpt};
+use super::{Cause, Options};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Role {
+    Follower,
+    Followee,
+    User,
+    Op,
+    Time,
+    /// A field such as `type`, which counts as the operation only where it holds one.
+    Kind,
+    /// Debezium's mark on a flattened row.
+    Deleted,
+}
+
+impl Role {
+    pub const ALL: [Self; 7] = [
+        Self::Follower,
+        Self::Followee,
+        Self::User,
+        Self::Op,
+        Self::Time,
+        Self::Kind,
+        Self::Deleted,
+    ];
+
+    pub fn name(self) -> &'static str {
+        ["follower", "followee", "user", "op", "time", "op", "op"][self as usize]
+    }
+
+    /// The column that the user named for this role.
+    pub fn named(self, options: &Options) -> Option<&str> {
+        match self {
+            Self::Follower => options.follower_column.as_deref(),
+            Self::Followee => options.followee_column.as_deref(),
+            Self::User => options.user_column.as_deref(),
+            Self::Op => options.op_column.as_deref(),
+            Self::Time => options.time_column.as_deref(),
+            Self::Kind | Self::Deleted => None,
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(super) struct ByRole<T>([T; Role::ALL.len()]);
+
+impl<T> Index<Role> for ByRole<T> {
+    type Output = T;
+
+    fn index(&self, role: Role) -> &T {
+        &self.0[role as usize]
+    }
+}
+
+impl<T> IndexMut<Role> for ByRole<T> {
+    fn index_mut(&mut self, role: Role) -> &mut T {
+        &mut self.0[role as usize]
+    }
+}
+
+/// The position of each role's column.
+pub(super) type Columns = ByRole<Option<usize>>;
+
+/// A usual name.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Word {
+    Follower,
+    Followee,
+    Followed,
+    Following,
+    Source,
+    Target,
+    Src,
+    Dst,
+    From,
+    To,
+    Account,
+    TargetAccount,
+    User,
+    Op,
+    Operation,
+    Action,
+    EventType,
+    Event,
+    Type,
+    Time,
+    Timestamp,
+    CreatedAt,
+    Date,
+    SourceTsMs,
+    TsMs,
+    DeletedMark,
+    OpMark,
+}
+
+const WORDS: usize = Word::OpMark as usize + 1;
+
+/// Follower and followee names, by precedence. Two pairs of one group in a row are ambiguous.
+const PAIRS: [&[(Word, Word)]; 4] = {
+    use Word::*;
+    [
+        &[(Follower, Followee)],
+        &[(Follower, Followed), (Follower, Following), (Account, TargetAccount)],
+        &[(Source, Target), (Source, Dst), (Src, Dst), (From, To)],
+        &[(User, Followee), (User, Followed), (User, Following), (Follower, Target)],
+    ]
+};
+
+/// The names of the other roles, by precedence.
+const SINGLES: [(Role, &[Word]); 5] = {
+    use Word::*;
+    [
+        (Role::User, &[User]),
+        (Role::Op, &[Op, Operation, Action]),
+        (Role::Kind, &[EventType, Event, Type]),
+        (Role::Time, &[Time, Timestamp, CreatedAt, Date, SourceTsMs, TsMs]),
+        (Role::Deleted, &[DeletedMark, OpMark]),
+    ]
+};
+
+/// A name in lower case, without spaces or punctuation.
+pub(super) fn folded(name: &str) -> impl Iterator<Item = u8> {
+    let kept = |byte: &u8| byte.is_ascii_alphanumeric() || !byte.is_ascii();
+    name.bytes().filter(kept).map(|byte| byte.to_ascii_lowercase())
+}
+
+fn word(name: &str) -> Option<Word> {
+    match name {
+        "__deleted" => return Some(Word::DeletedMark),
+        "__op" => return Some(Word::OpMark),
+        _ => {}
+    }
+    let (mut buffer, mut length) = ([0; 16], 0);
+    for byte in folded(name) {
+        *buffer.get_mut(length)? = byte;
+        length += 1;
+    }
+    let whole = &buffer[..length];
+    let without_id = whole.strip_suffix(b"id").unwrap_or(whole);
+    let stem = without_id.strip_suffix(b"user").or_else(|| without_id.strip_suffix(b"node"));
+    Some(match (whole, stem.unwrap_or(without_id)) {
+        (_, b"follower") => Word::Follower,
+        (_, b"followee") => Word::Followee,
+        (_, b"followed") => Word::Followed,
+        (_, b"following" | b"follows") => Word::Following,
+        (_, b"source") => Word::Source,
+        (_, b"target") => Word::Target,
+        (_, b"src") => Word::Src,
+        (_, b"dst" | b"dest" | b"destination") => Word::Dst,
+        (_, b"from") => Word::From,
+        (_, b"to") => Word::To,
+        (_, b"account") => Word::Account,
+        (_, b"targetaccount") => Word::TargetAccount,
+        (b"user" | b"userid", _) => Word::User,
+        (b"op", _) => Word::Op,
+        (b"operation", _) => Word::Operation,
+        (b"action", _) => Word::Action,
+        (b"eventtype", _) => Word::EventType,
+        (b"event", _) => Word::Event,
+        (b"type", _) => Word::Type,
+        (b"time", _) => Word::Time,
+        (b"timestamp" | b"ts", _) => Word::Timestamp,
+        (b"createdat", _) => Word::CreatedAt,
+        (b"date" | b"datetime", _) => Word::Date,
+        (b"sourcetsms", _) => Word::SourceTsMs,
+        (b"tsms", _) => Word::TsMs,
+        _ => return None,
+    })
+}
+
+pub(super) fn is_usual(name: &str) -> bool {
+    word(name).is_some()
+}
+
+/// The position that a `--*-column` option gives as a number.
+pub(super) fn numbered(column: &str) -> Option<usize> {
+    column.parse::<usize>().ok()?.checked_sub(1)
+}
+
+/// Finds a name as written, or else in any case and punctuation.
+pub(super) fn find(names: &[impl AsRef<str>], wanted: &str) -> Option<usize> {
+    let names = || names.iter().map(AsRef::as_ref);
+    let exact = names().position(|name| name == wanted);
+    exact.or_else(|| names().position(|name| folded(name).eq(folded(wanted))))
+}
+
+/// Where each usual name stands, and where it stands a second time.
+struct Found([[Option<u32>; 2]; WORDS]);
+
+impl Found {
+    fn has(&self, word: Word) -> bool {
+        self.0[word as usize][0].is_some()
+    }
+
+    fn only(
+        &self,
+        word: Word,
+        role: Role,
+        names: &[impl AsRef<str>],
+    ) -> Result<Option<usize>, Fault> {
+        match self.0[word as usize] {
+            [Some(first), Some(second)] => Err(ambiguous(role, names, first, second)),
+            [first, _] => Ok(first.map(|position| position as usize)),
+        }
+    }
+
+    /// The best pair of names for the two ends. An end that the user named needs no name.
+    fn pair(&self, options: &Options, names: &[impl AsRef<str>]) -> Result<(Word, Word), Fault> {
+        let named = [Role::Follower, Role::Followee].map(|role| role.named(options).is_some());
+        let fits = |&&(from, to): &&_| (named[0] || self.has(from)) && (named[1] || self.has(to));
+        for group in PAIRS {
+            let mut fitting = group.iter().filter(fits);
+            let Some(&best) = fitting.next() else { continue };
+            for other in fitting {
+                let ends = [(Role::Follower, best.0, other.0), (Role::Followee, best.1, other.1)];
+                for (role, one, another) in ends {
+                    let place = |word: Word| self.0[word as usize][0].unwrap_or(0);
+                    if one != another && !named[role as usize] {
+                        return Err(ambiguous(role, names, place(one), place(another)));
+                    }
+                }
+            }
+            return Ok(best);
+        }
+        Ok((Word::Follower, Word::Followee))
+    }
+}
+
+fn ambiguous(role: Role, names: &[impl AsRef<str>], first: u32, second: u32) -> Fault {
+    let [first, second] =
+        [first, second].map(|position| excerpt(names[position as usize].as_ref()));
+    let role = role.name();
+    Cause::AmbiguousField.because(format!(
+        "both \"{first}\" and \"{second}\" could be the {role}; choose with --{role}-column"
+    ))
+}
+
+/// Gives each role the column that the user named, or else the one with a usual name.
+pub(super) fn resolve(names: &[impl AsRef<str>], options: &Options) -> Result<Columns, Fault> {
+    let mut columns = Columns::default();
+    for role in Role::ALL {
+        columns[role] = role.named(options).and_then(|wanted| {
+            find(names, wanted).or_else(|| numbered(wanted).filter(|&at| at < names.len()))
+        });
+    }
+    let mut found = Found([[None; 2]; WORDS]);
+    for (position, name) in names.iter().enumerate() {
+        if let Some(word) = word(name.as_ref()).filter(|_| !columns.0.contains(&Some(position))) {
+            let places = &mut found.0[word as usize];
+            places[usize::from(places[0].is_some())] = Some(position as u32);
+        }
+    }
+    let (from, to) = found.pair(options, names)?;
+    let ends: [(Role, &[Word]); 2] = [(Role::Follower, &[from]), (Role::Followee, &[to])];
+    for (role, words) in ends.into_iter().chain(SINGLES) {
+        let unused = role == Role::Time && options.window.is_none();
+        let word = words.iter().find(|&&word| found.has(word));
+        if let Some(&word) = word.filter(|_| !unused && role.named(options).is_none()) {
+            columns[role] = found.only(word, role, names)?;
+        }
+    }
+    Ok(columns)
+}
+
+/// The positions of the columns that decoding would read, or why that cannot be told.
+pub fn used_columns(
+    names: &[String],
+    options: &Options,
+) -> Result<Vec<(&'static str, usize)>, String> {
+    let columns = resolve(names, options).map_err(|fault| fault.message)?;
+    check(&columns, names, options)?;
+    let field = |role: Role| match role {
+        Role::Kind => "type",
+        Role::Deleted => "__deleted",
+        _ => role.name(),
+    };
+    Ok(Role::ALL.iter().filter_map(|&role| Some((field(role), columns[role]?))).collect())
+}
+
+/// Whether these columns can give events.
+pub(super) fn are_enough(columns: &Columns) -> bool {
+    let has = |role| columns[role].is_some();
+    (has(Role::Follower) && has(Role::Followee)) || (has(Role::Op) && has(Role::User))
+}
+
+/// Says which option a table with this header needs.
+pub(super) fn check(
+    columns: &Columns,
+    names: &[impl AsRef<str>],
+    options: &Options,
+) -> Result<(), String> {
+    let listed = excerpt(names.iter().map(AsRef::as_ref).collect::<Vec<_>>().join(", "));
+    for role in Role::ALL {
+        if let (Some(wanted), None) = (role.named(options), columns[role]) {
+            return Err(format!(
+                "--{}-column {wanted} is not among the columns {listed}",
+                role.name()
+            ));
+        }
+    }
+    if !are_enough(columns) {
+        return Err(format!(
+            "cannot tell who follows whom from the columns {listed}; \
+             name them with --follower-column and --followee-column"
+        ));
+    }
+    if options.window.is_some() && columns[Role::Time].is_none() {
+        return Err(format!("--window needs times; name one of {listed} with --time-column"));
+    }
+    Ok(())
+}

@@ -1,0 +1,156 @@
+//! Decodes records on worker threads. The result depends on no state and no other record.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use rayon::prelude::*;
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+use super::builder::Builder;
+use super::columns::Role;
+use super::records::Span;
+use super::reject::Fault;
+use super::table::Table;
+use super::{Cause, Chunk, Format, MAX_RECORD_BYTES, Options, Records, Reject, Time};
+use super::{binary, json, quick};
+
+/// The fewest records that are worth waking another thread for.
+const MIN_SHARE: usize = 2048;
+
+/// How the records of one input are written.
+#[derive(Default)]
+pub(super) struct Dialect {
+    /// Records are rows of this table, or else JSON.
+    pub table: Option<Table>,
+    /// Whether a record that is not UTF-8 may be Windows-1252.
+    pub allows_code_page: bool,
+    pub used_code_page: AtomicBool,
+}
+
+pub struct Decoder {
+    pub(super) options: Options,
+    /// Whether our own field names and words mean what they usually do.
+    has_fast_path: bool,
+    pool: Option<ThreadPool>,
+}
+
+impl Decoder {
+    pub fn new(options: Options, workers: usize) -> Self {
+        let is_mapped = !options.op_word.is_empty()
+            || Role::ALL.iter().any(|role| {
+                // A named op field must be there, which the fast path does not ask.
+                role.named(&options).is_some_and(|name| *role == Role::Op || name != role.name())
+            });
+        let has_fast_path =
+            !is_mapped && !matches!(options.format, Format::Debezium | Format::Jetstream);
+        let threads = ThreadPoolBuilder::new().thread_name(|index| format!("decode-{index}"));
+        // Without threads the work is slower, and the result is the same.
+        let pool = (workers > 1).then(|| threads.num_threads(workers).build().ok()).flatten();
+        Self { options, has_fast_path, pool }
+    }
+
+    /// For tests and benchmarks, which compare the two paths.
+    pub fn without_fast_path(self) -> Self {
+        Self { has_fast_path: false, ..self }
+    }
+
+    /// `clock` is the present, for telling which times are in the future.
+    pub fn decode(&self, records: &Records, clock: Time) -> Chunk {
+        self.decode_spans(&records.bytes, &records.spans, &Dialect::default(), clock)
+    }
+
+    pub(super) fn decode_spans(
+        &self,
+        bytes: &[u8],
+        spans: &[Span],
+        dialect: &Dialect,
+        clock: Time,
+    ) -> Chunk {
+        let decode = |share| self.decode_share(bytes, share, dialect, clock);
+        let Some(pool) = self.pool.as_ref().filter(|_| spans.len() >= 2 * MIN_SHARE) else {
+            return decode(spans);
+        };
+        let shares = pool.current_num_threads().min(spans.len() / MIN_SHARE);
+        let parts: Vec<_> =
+            pool.install(|| spans.par_chunks(spans.len().div_ceil(shares)).map(decode).collect());
+        let mut chunk = Chunk::default();
+        parts.into_iter().for_each(|part| chunk.append(part));
+        chunk
+    }
+
+    fn decode_share(&self, bytes: &[u8], spans: &[Span], dialect: &Dialect, clock: Time) -> Chunk {
+        let mut builder = Builder::new(&self.options, clock, spans.len());
+        let start = spans.first().map_or(0, |span| span.bytes.start);
+        let end = spans.last().map_or(0, |span| span.bytes.end);
+        // One check of the whole share is several times cheaper than one for each record.
+        let all = simdutf8::basic::from_utf8(&bytes[start..end]).unwrap_or_default();
+        for span in spans {
+            let record = &bytes[span.bytes.clone()];
+            let decoded = match all.get(span.bytes.start - start..span.bytes.end - start) {
+                _ if record.len() > MAX_RECORD_BYTES => Err(Cause::TooLarge
+                    .because(format!("the record is longer than {} MiB", MAX_RECORD_BYTES >> 20))),
+                Some(text) => self.decode_text(text, dialect, &mut builder),
+                None => self.decode_bytes(record, dialect, &mut builder),
+            };
+            if let Err(fault) = decoded {
+                let described = dialect.table.is_none().then(|| binary::describe(record)).flatten();
+                let fault = described.map_or(fault, |message| Cause::Binary.because(message));
+                builder.chunk.rejects.push(Reject::new(fault, record, span.place));
+            }
+        }
+        builder.chunk
+    }
+
+    fn decode_bytes(
+        &self,
+        record: &[u8],
+        dialect: &Dialect,
+        builder: &mut Builder<'_>,
+    ) -> Result<(), Fault> {
+        if let Ok(text) = simdutf8::basic::from_utf8(binary::unframed(record)) {
+            return self.decode_text(text, dialect, builder);
+        }
+        if !dialect.allows_code_page || !looks_western(record) {
+            let message = "not valid UTF-8 (for a file in a code page, name it with --encoding)";
+            return Err(Cause::Encoding.because(message));
+        }
+        let (text, _) = encoding_rs::WINDOWS_1252.decode_without_bom_handling(record);
+        self.decode_text(&text, dialect, builder)?;
+        dialect.used_code_page.store(true, Ordering::Relaxed);
+        Ok(())
+    }
+
+    #[inline]
+    fn decode_text(
+        &self,
+        text: &str,
+        dialect: &Dialect,
+        builder: &mut Builder<'_>,
+    ) -> Result<(), Fault> {
+        let text = text.strip_prefix('\u{FEFF}').unwrap_or(text);
+        if let Some(table) = &dialect.table {
+            return table.decode(text, builder);
+        }
+        if self.has_fast_path
+            && let Some((event, time)) = quick::parse(text)
+        {
+            return builder.push(event, time, None);
+        }
+        match text[text.len() - binary::unframed(text.as_bytes()).len()..].trim_ascii() {
+            "" => Ok(()),
+            row if self.options.format == Format::Edges && !row.starts_with('{') => {
+                if row.bytes().any(binary::is_control) {
+                    return Err(Cause::Malformed.because("not an edge"));
+                }
+                Table::of_record(row, &self.options).decode(row, builder)
+            }
+            json => json::decode(json, builder),
+        }
+    }
+}
+
+/// Western European text has a few accented letters among plain ones; other code pages have runs.
+fn looks_western(record: &[u8]) -> bool {
+    let is_unlikely = |byte| matches!(byte, 0x81 | 0x8D | 0x8F | 0x90 | 0x9D | 0xFF);
+    record.split(u8::is_ascii).all(|run| run.len() <= 2)
+        && !record.iter().any(|&byte| is_unlikely(byte) || binary::is_control(byte))
+}

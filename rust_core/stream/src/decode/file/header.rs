@@ -1,0 +1,330 @@
+//! Finds a table's delimiter, its header if it has one, and its first row.
+
+use std::borrow::Cow;
+
+use super::Hints;
+use super::sniff::Line;
+use crate::decode::builder::meaning;
+use crate::decode::columns::{self, Role};
+use crate::decode::reject::excerpt;
+use crate::decode::table::{Delimiter, Table};
+use crate::decode::{Format, InputError, Options, TimeUnit, time};
+
+/// How many lines may stand above a header.
+const MAX_TITLE_LINES: usize = 30;
+
+struct Row<'a> {
+    line: &'a Line,
+    /// Without the empty ones at the end.
+    values: Vec<Cow<'a, str>>,
+}
+
+impl<'a> Row<'a> {
+    fn new(line: &'a Line, delimiter: Delimiter) -> Self {
+        let text = if line.is_comment() {
+            line.text.trim_start_matches(['#', '%', ' '])
+        } else {
+            &line.text
+        };
+        let mut values: Vec<_> = delimiter.split(text).map_while(Result::ok).collect();
+        values.truncate(
+            values.iter().rposition(|value| !value.is_empty()).map_or(0, |last| last + 1),
+        );
+        Self { line, values }
+    }
+
+    fn ends(&self, table: &Table) -> [&str; 2] {
+        let value = |role| table.columns[role].and_then(|at| self.values.get(at));
+        [Role::Follower, Role::Followee].map(|role| value(role).map_or("", |value| value))
+    }
+
+    fn has_numeric_ends(&self, table: &Table) -> bool {
+        self.ends(table).into_iter().all(is_digits)
+    }
+
+    /// Whether it names the columns that events need. Columns given by number prove nothing.
+    fn is_known_header(&self, options: &Options) -> bool {
+        let by_name = |column: &Option<String>| {
+            column.clone().filter(|column| columns::numbered(column).is_none())
+        };
+        let options = Options {
+            follower_column: by_name(&options.follower_column),
+            followee_column: by_name(&options.followee_column),
+            user_column: by_name(&options.user_column),
+            op_column: by_name(&options.op_column),
+            ..Options::default()
+        };
+        let usual = self.values.iter().filter(|name| columns::is_usual(name)).count();
+        columns::resolve(&self.values, &options)
+            .map_or(usual > 2, |columns| columns::are_enough(&columns))
+    }
+}
+
+/// The table, and the last line that is not part of its data.
+pub(super) fn find_table<'a>(
+    lines: &'a [Line],
+    options: &Options,
+    hints: &Hints,
+    notes: &mut Vec<String>,
+) -> Result<(Table, Option<&'a Line>), InputError> {
+    let given = hints
+        .delimiter
+        .map(|byte| [if byte == b' ' { Delimiter::Blanks } else { Delimiter::Byte(byte) }]);
+    let delimiters = given.as_ref().map_or(&Delimiter::USUAL[..], |given| given);
+    let content: Vec<_> = lines.iter().filter(|line| !line.is_comment()).collect();
+    let rows_by =
+        |delimiter| content.iter().map(|line| Row::new(line, delimiter)).collect::<Vec<_>>();
+    let known = delimiters.iter().filter(|_| hints.header != Some(false)).find_map(|&delimiter| {
+        let rows = rows_by(delimiter);
+        known_header(&rows, delimiter, options).map(|at| (delimiter, rows, at))
+    });
+    let (mut table, rows, mut first) = match known {
+        Some((delimiter, rows, at)) => {
+            let table = with_header(&rows[at], delimiter, options)?;
+            // Rows above the header are data when files were joined.
+            let first = rows[..at].iter().position(|row| row.has_numeric_ends(&table));
+            (table, rows, first.unwrap_or(at + 1))
+        }
+        None => {
+            let delimiter = likeliest_delimiter(delimiters, rows_by, options);
+            let rows = rows_by(delimiter);
+            let (table, first) = match commented_header(lines, &rows, delimiter, options) {
+                Some(header) if hints.header != Some(false) => {
+                    (with_header(&header, delimiter, options)?, 0)
+                }
+                _ => without_known_header(&rows, delimiter, options, hints, notes)?,
+            };
+            (table, rows, first)
+        }
+    };
+    first = first.min(rows.len());
+    let titles = first.saturating_sub(usize::from(!table.names.is_empty()));
+    if titles > 0 {
+        let (from, to) = (rows[0].line, rows[titles - 1].line.number);
+        let place = if titles == 1 {
+            format!("line {to}")
+        } else {
+            format!("lines {} to {to}", from.number)
+        };
+        notes.push(format!("{place}: skipped as a title: {}", excerpt(&from.text)));
+    }
+    let is_named =
+        |row: &Row<'_>| !row.ends(&table).into_iter().all(|end| end.is_empty() || is_digits(end));
+    table.marks_in_ids = table.delimiter != Delimiter::Blanks
+        && (rows.len() == first || rows[first..].iter().any(is_named));
+    // Without a header, whatever begins with a mark above the first row is a comment.
+    let last_skipped = match rows.get(first) {
+        Some(row) if table.names.is_empty() || first == 0 => {
+            lines.iter().rfind(|line| line.number < row.line.number)
+        }
+        _ => first.checked_sub(1).map(|last| rows[last].line),
+    };
+    Ok((table, last_skipped))
+}
+
+fn known_header(rows: &[Row<'_>], delimiter: Delimiter, options: &Options) -> Option<usize> {
+    (0..rows.len().min(MAX_TITLE_LINES + 1)).find(|&at| {
+        // A title such as "Follows from May to June" has the words, but not the width.
+        let widths = || rows[at + 1..].iter().map(|row| row.values.len());
+        let fits = || {
+            widths().len() == 0
+                || rows[at].values.len() <= 4
+                || widths().any(|width| width == rows[at].values.len())
+        };
+        rows[at].is_known_header(options) && (delimiter != Delimiter::Blanks || fits())
+    })
+}
+
+/// The comment right above the first row, as in `# FromNodeId ToNodeId`.
+fn commented_header<'a>(
+    lines: &'a [Line],
+    rows: &[Row<'a>],
+    delimiter: Delimiter,
+    options: &Options,
+) -> Option<Row<'a>> {
+    let first = rows.first()?;
+    let header = Row::new(lines.iter().rfind(|line| line.number < first.line.number)?, delimiter);
+    (header.values.len() == first.values.len() && header.is_known_header(options)).then_some(header)
+}
+
+fn with_header(
+    header: &Row<'_>,
+    delimiter: Delimiter,
+    options: &Options,
+) -> Result<Table, InputError> {
+    let refuse = |why| InputError(format!("line {}: {why}", header.line.number));
+    let columns =
+        columns::resolve(&header.values, options).map_err(|fault| refuse(fault.message))?;
+    columns::check(&columns, &header.values, options).map_err(refuse)?;
+    Ok(Table {
+        columns,
+        names: names(header, delimiter),
+        ..Table::headerless(delimiter, None, options)
+    })
+}
+
+/// Columns with no name count too.
+fn names(header: &Row<'_>, delimiter: Delimiter) -> Vec<String> {
+    let mut names: Vec<_> = header.values.iter().map(|name| name.to_string()).collect();
+    if delimiter != Delimiter::Blanks {
+        names.resize(names.len().max(delimiter.split(&header.line.text).count()), String::new());
+    }
+    names
+}
+
+/// The one that makes numbers of most lines' ids, or else the first that splits most lines.
+fn likeliest_delimiter<'a>(
+    delimiters: &[Delimiter],
+    rows_by: impl Fn(Delimiter) -> Vec<Row<'a>>,
+    options: &Options,
+) -> Delimiter {
+    let score = |&delimiter: &Delimiter| {
+        let (rows, table) = (rows_by(delimiter), Table::headerless(delimiter, None, options));
+        let numeric = rows.iter().filter(|row| row.has_numeric_ends(&table)).count();
+        let split = rows.iter().filter(|row| row.values.len() > 1).count();
+        (if 2 * numeric >= rows.len() { numeric } else { 0 }, 2 * split > rows.len(), split > 0)
+    };
+    delimiters.iter().copied().rev().max_by_key(score).unwrap_or(Delimiter::Blanks)
+}
+
+/// The table and the index of its first row.
+fn without_known_header(
+    rows: &[Row<'_>],
+    delimiter: Delimiter,
+    options: &Options,
+    hints: &Hints,
+    notes: &mut Vec<String>,
+) -> Result<(Table, usize), InputError> {
+    let table = Table::headerless(delimiter, op_column(rows, options), options);
+    let titles = if hints.header == Some(false) { 0 } else { count_titles(rows, &table) };
+    let Some(at) = (titles..rows.len()).find(|&at| rows[at].values.len() > 1) else {
+        return Ok((table, 0));
+    };
+    let (first, later) = (&rows[at], &rows[at + 1..]);
+    let has_names = Role::ALL
+        .iter()
+        .filter_map(|role| role.named(options))
+        .any(|column| columns::numbered(column).is_none());
+    let verdict = hints
+        .header
+        .or(has_names.then_some(true))
+        .or_else(|| is_header(first, later, &table, options));
+    let doubt = "cannot tell whether this is a header or an edge; say which with --header yes or --header no";
+    if !verdict.ok_or_else(|| first.line.refuse(doubt))? {
+        check_headerless(&table, first.line, options)?;
+        return Ok((table, titles));
+    }
+    let [follower, followee] = first.ends(&table);
+    let stem = |name: &str| name.char_indices().last().map(|(last, _)| name[..last].to_owned());
+    let is_plain_pair = (first.values.len() == 2 || stem(follower) == stem(followee))
+        && !first.values.iter().take(2).any(|name| columns::is_usual(name));
+    if has_names || !is_plain_pair || options.follower_column.is_some() {
+        return Ok((with_header(first, delimiter, options)?, at + 1));
+    }
+    check_headerless(&table, first.line, options)?;
+    notes.push(format!(
+        "line {}: read as a header, in which \"{}\" follows \"{}\" (--header no makes it an edge)",
+        first.line.number,
+        excerpt(follower),
+        excerpt(followee)
+    ));
+    Ok((Table { names: names(first, delimiter), ..table }, at + 1))
+}
+
+pub(super) fn check_headerless(
+    table: &Table,
+    first: &Line,
+    options: &Options,
+) -> Result<(), InputError> {
+    for role in Role::ALL {
+        if let (Some(name), None) = (role.named(options), table.columns[role]) {
+            let role = role.name();
+            return Err(
+                first.refuse(format!("--{role}-column {name} needs a header; give its number"))
+            );
+        }
+    }
+    if options.window.is_some() && table.columns[Role::Time].is_none() {
+        return Err(
+            first.refuse("--window needs times; give their column's number with --time-column")
+        );
+    }
+    Ok(())
+}
+
+/// A column that holds our operation words, as in `follow,ann,bob`.
+fn op_column(rows: &[Row<'_>], options: &Options) -> Option<usize> {
+    let width = rows.iter().map(|row| row.values.len()).max().filter(|&width| width > 2)?;
+    let is_op = |row: &Row<'_>, at: usize| {
+        row.values.get(at).is_some_and(|word| meaning(word, options).is_some())
+    };
+    (0..width.min(16))
+        .find(|&at| 2 * rows.iter().filter(|row| is_op(row, at)).count() >= rows.len())
+}
+
+/// Lines of words above rows of numbers, when they are not even as wide as those rows.
+fn count_titles(rows: &[Row<'_>], table: &Table) -> usize {
+    let Some(start) = rows.iter().take(MAX_TITLE_LINES).position(|row| row.has_numeric_ends(table))
+    else {
+        return 0;
+    };
+    let is_title = |row: &&Row<'_>| {
+        row.values.len() != rows[start].values.len() && !row.ends(table).into_iter().any(is_digits)
+    };
+    if is_numeric(&rows[start..], table) { rows.iter().take_while(is_title).count() } else { 0 }
+}
+
+fn is_numeric(rows: &[Row<'_>], table: &Table) -> bool {
+    !rows.is_empty()
+        && 10 * rows.iter().filter(|row| row.has_numeric_ends(table)).count() >= 9 * rows.len()
+}
+
+/// Judges a first row with no usual names. `None` if it could be either.
+fn is_header(first: &Row<'_>, later: &[Row<'_>], table: &Table, options: &Options) -> Option<bool> {
+    let ends = first.ends(table);
+    let is_number = |value: &Cow<'_, str>| time::parse(value, TimeUnit::Auto).is_some();
+    let op = table.columns[Role::Op].and_then(|at| first.values.get(at));
+    if let Some(op) = op {
+        return Some(meaning(op, options).is_none());
+    }
+    if ends.into_iter().any(is_digits) {
+        return Some(false);
+    }
+    let is_prose = table.delimiter == Delimiter::Blanks
+        && 5 * later.iter().filter(|row| row.values.len() != first.values.len()).count()
+            > later.len()
+        && first.values.len() > 2;
+    let mut others =
+        later.iter().filter(|row| row.values != first.values).flat_map(|row| row.ends(table));
+    if first.values.iter().any(is_number)
+        || (!is_prose && others.any(|id| !id.is_empty() && ends.contains(&id)))
+    {
+        return Some(false);
+    }
+    let is_below_numbers =
+        |at| !later.is_empty() && later.iter().all(|row| row.values.get(at).is_some_and(is_number));
+    if is_numeric(later, table) || (0..first.values.len()).any(is_below_numbers) {
+        return Some(true);
+    }
+    let shares_prefix =
+        |id: &str| later.iter().any(|row| row.ends(table)[0].get(..3) == id.get(..3));
+    if ends.iter().any(|id| sounds_like_a_column(id) && !shares_prefix(id)) {
+        return None;
+    }
+    let is_no_word = |id: &&str| id.contains(|c: char| c.is_ascii_digit() || ":@/".contains(c));
+    let is_lone_pair = later.is_empty() && first.values.len() == 2;
+    (!is_prose && (ends.iter().all(is_no_word) || is_lone_pair || options.format == Format::Edges))
+        .then_some(false)
+}
+
+fn sounds_like_a_column(text: &str) -> bool {
+    let text = text.to_lowercase();
+    columns::is_usual(&text)
+        || ["user", "node", "name", "follow", "_id", "vertex"]
+            .iter()
+            .any(|word| text.contains(word))
+}
+
+fn is_digits(text: &str) -> bool {
+    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
+}

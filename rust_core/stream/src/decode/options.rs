@@ -1,0 +1,62 @@
+//! The user's choices, as `InputOptions.for_core` in the Python package writes them.
+
+use serde::Deserialize;
+
+use super::Time;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Format {
+    #[default]
+    Auto,
+    Events,
+    Edges,
+    Debezium,
+    Jetstream,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum TimeUnit {
+    #[default]
+    Auto,
+    S,
+    Ms,
+    Us,
+    Ns,
+}
+
+/// What a word in the operation field stands for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Meaning {
+    Follow,
+    Unfollow,
+    AddUser,
+    RemoveUser,
+    Ignore,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Options {
+    pub format: Format,
+    pub follower_column: Option<String>,
+    pub followee_column: Option<String>,
+    pub user_column: Option<String>,
+    pub op_column: Option<String>,
+    pub time_column: Option<String>,
+    pub op_word: Vec<(String, Meaning)>,
+    pub window: Option<Time>,
+    pub time_unit: TimeUnit,
+    pub max_time: Option<Time>,
+    pub strict: bool,
+    pub max_users: Option<u64>,
+    pub max_edges: Option<u64>,
+}
+
+impl Options {
+    pub fn from_json(json: &str) -> serde_json::Result<Self> {
+        serde_json::from_str(json)
+    }
+}

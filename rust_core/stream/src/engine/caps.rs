@@ -1,0 +1,63 @@
+//! Refuses a batch that would take the graph past a cap, before any state has changed.
+
+use hashbrown::HashMap;
+
+use super::EngineError;
+use crate::decode::{Chunk, Extra, Options};
+use crate::events::Op;
+use crate::network::Network;
+
+/// What a batch removes is counted only where it says so outright: expiry, for one, is not.
+pub(super) fn check(
+    chunk: &Chunk,
+    network: &Network,
+    options: &Options,
+) -> Result<(), EngineError> {
+    let stats = network.stats()?;
+    let most_added = 2 * chunk.events.len() as u64;
+    let over = |what, cap| EngineError::OverCap { batch: stats.batch + 1, what, cap };
+    if let Some(cap) = options.max_users.filter(|&cap| stats.users + most_added > cap) {
+        let mut present = HashMap::new();
+        for event in chunk.events.iter() {
+            match event.op {
+                Op::Follow => present.extend([(event.first, true), (event.second, true)]),
+                Op::AddUser | Op::RemoveUser => {
+                    present.extend([(event.first, event.op == Op::AddUser)])
+                }
+                Op::Unfollow => {}
+            }
+        }
+        if count_after(stats.users, present, |user| network.has_user(user))? > cap.max(stats.users)
+        {
+            return Err(over("users", cap));
+        }
+    }
+    if let Some(cap) = options.max_edges.filter(|&cap| stats.edges + most_added > cap) {
+        let mut present = HashMap::new();
+        for (event, _, extra) in chunk.iter().filter(|(event, ..)| event.op.is_edge()) {
+            let stands = event.op == Op::Follow;
+            if stands || matches!(extra, None | Some(Extra::Mutual)) {
+                present.insert((event.first, event.second), stands);
+            }
+            if extra == Some(&Extra::Mutual) {
+                present.insert((event.second, event.first), stands);
+            }
+        }
+        if count_after(stats.edges, present, |(a, b)| network.has_edge(a, b))?
+            > cap.max(stats.edges)
+        {
+            return Err(over("edges", cap));
+        }
+    }
+    Ok(())
+}
+
+fn count_after<T, E>(
+    count: u64,
+    present: HashMap<T, bool>,
+    was_present: impl Fn(T) -> Result<bool, E>,
+) -> Result<u64, E> {
+    present.into_iter().try_fold(count, |count, (item, is_present)| {
+        Ok((count + u64::from(is_present)).saturating_sub(was_present(item)?.into()))
+    })
+}
