@@ -1,0 +1,84 @@
+from typing import Literal, final
+
+from livescc._core.engine import Applied
+from livescc._core.graph import Graph
+from livescc._core.kafka import Fetched
+
+class TooManyUsers(ValueError): ...
+class FellBehind(Exception): ...
+
+@final
+class Totals:
+    """What a view cannot work out from changes, as of the end of a batch."""
+
+    def __new__(cls, batch: int, events: int, rejected: int, edges: int) -> Totals: ...
+
+@final
+class View:
+    """Membership as of one committed batch. Each answer ends with that batch's number.
+
+    A user id that is empty or too long raises ValueError.
+    """
+
+    def __new__(cls, history_bytes: int) -> View: ...
+    def load(self, graph: Graph, totals: Totals) -> None:
+        """Start afresh from a graph that stands still."""
+
+    def commit(self, applied: Applied, totals: Totals) -> None: ...
+    def stats(self) -> dict[str, int]:
+        """batch, events, rejected, users, edges, communities, largest."""
+
+    def user(self, user: str) -> tuple[int | None, int, int]:
+        """The community, and its size."""
+
+    def same(self, a: str, b: str) -> tuple[bool, int]: ...
+    def lookup(self, body: bytes, limit: int) -> bytes:
+        """From JSON to JSON. Raises TooManyUsers, or ValueError for a malformed body."""
+
+    def communities(
+        self, after: tuple[int, int] | None, limit: int
+    ) -> tuple[list[tuple[int, int]], int]:
+        """Ids with their sizes, largest first."""
+
+    def community(
+        self, community: int, after: str | None = None, limit: int = 0
+    ) -> tuple[Fate, list[str], int]:
+        """What has become of the id, and some of its members."""
+
+    def community_events(self, min_size: int, limit: int) -> bytes: ...
+    def next_batch(self) -> int: ...
+    def read_changes(
+        self, place: tuple[int, int], users: list[str] | None
+    ) -> tuple[bytes, tuple[int, int]]:
+        """Server-sent events from a (batch, row) on, and the place after them; or FellBehind."""
+
+@final
+class Fate:
+    state: Literal["live", "retired", "unused"]
+    size: int
+    absorbed_by: int | None
+    absorbed_in: int | None
+    successor: int | None
+
+@final
+class Gathering:
+    """Each user's latest record in the membership topic."""
+
+    @property
+    def changes(self) -> int: ...
+    @property
+    def users(self) -> int: ...
+    def take(self, fetched: Fetched) -> None:
+        """Raises ValueError for a record that is no membership change."""
+
+    def publish(self, view: View, totals: Totals) -> None: ...
+
+@final
+class Following:
+    """The records of one batch in the membership topic."""
+
+    def take(self, fetched: Fetched) -> None:
+        """Raises ValueError for a record that is no membership change."""
+
+    def publish(self, view: View, totals: Totals, changes: int) -> bool:
+        """False, with the view left alone, if this is not the whole of the view's next batch."""

@@ -1,7 +1,258 @@
-//! Binding for view.
+//! Binding for the membership view, and for feeding it from the membership topic.
 
+use livescc_stream::ids::UserId;
+use livescc_stream::outcome::CommunityId;
+use livescc_stream::view::{self, ForeignRecord, Labels, LookupError, Place, Ranked, Row};
+use pyo3::create_exception;
+use pyo3::exceptions::{PyException, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
+use pyo3::types::{IntoPyDict, PyDict};
 
-pub fn register(_module: &Bound<'_, PyModule>) -> PyResult<()> {
-    Ok(())
+use crate::engine::Applied;
+use crate::graph::{Graph, graph_error};
+use crate::kafka::Fetched;
+
+create_exception!(_core, TooManyUsers, PyValueError);
+create_exception!(_core, FellBehind, PyException);
+
+fn user_id(text: &str) -> PyResult<UserId<'_>> {
+    UserId::parse(text).map_err(|error| PyValueError::new_err(error.to_string()))
+}
+
+#[pyclass(frozen)]
+struct Totals(view::Totals);
+
+#[pymethods]
+impl Totals {
+    #[new]
+    fn new(batch: u64, events: u64, rejected: u64, edges: u64) -> Self {
+        Self(view::Totals { batch, events, rejected, edges })
+    }
+}
+
+#[pyclass(frozen, get_all)]
+#[derive(Default)]
+struct Fate {
+    state: &'static str,
+    size: u32,
+    absorbed_by: Option<CommunityId>,
+    absorbed_in: Option<u64>,
+    successor: Option<CommunityId>,
+}
+
+impl From<view::Fate> for Fate {
+    fn from(fate: view::Fate) -> Self {
+        let retired = Self { state: "retired", ..Self::default() };
+        match fate {
+            view::Fate::Live { size } => Self { state: "live", size, ..retired },
+            view::Fate::NeverUsed => Self { state: "unused", ..retired },
+            view::Fate::Retired => retired,
+            view::Fate::Absorbed { how, successor } => Self {
+                absorbed_by: Some(how.by),
+                absorbed_in: Some(how.batch),
+                successor,
+                ..retired
+            },
+        }
+    }
+}
+
+#[pyclass(frozen)]
+struct View(view::View);
+
+impl View {
+    /// A read takes far less time than getting the GIL back, so it is released only for a wait.
+    fn read<T: Send>(&self, py: Python<'_>, read: impl FnOnce(&Labels) -> T + Send) -> T {
+        match self.0.try_labels() {
+            Some(labels) => read(&labels),
+            None => py.detach(|| read(&self.0.labels())),
+        }
+    }
+}
+
+#[pymethods]
+impl View {
+    #[new]
+    fn new(history_bytes: usize) -> Self {
+        Self(view::View::new(history_bytes))
+    }
+
+    fn load(&self, py: Python<'_>, graph: &Graph, totals: &Totals) -> PyResult<()> {
+        let network = &graph.network;
+        py.detach(|| {
+            self.0.load(&network.membership()?, totals.0, network.stats()?.last_id);
+            Ok(())
+        })
+        .map_err(graph_error)
+    }
+
+    fn commit(&self, py: Python<'_>, applied: &Applied, totals: &Totals) -> PyResult<()> {
+        py.detach(|| self.0.commit(&applied.0.outcome, totals.0))
+            .map_err(|error| PyRuntimeError::new_err(error.to_string()))
+    }
+
+    fn stats<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        let fields = self.read(py, |labels| {
+            [
+                ("batch", labels.totals.batch),
+                ("events", labels.totals.events),
+                ("rejected", labels.totals.rejected),
+                ("users", labels.user_count() as u64),
+                ("edges", labels.totals.edges),
+                ("communities", labels.community_count as u64),
+                ("largest", labels.largest.into()),
+            ]
+        });
+        fields.into_py_dict(py)
+    }
+
+    fn user(&self, py: Python<'_>, user: &str) -> PyResult<(Option<CommunityId>, u32, u64)> {
+        let user = user_id(user)?;
+        Ok(self.read(py, |labels| {
+            let community = labels.community(user);
+            (community, community.map_or(0, |id| labels.size(id)), labels.totals.batch)
+        }))
+    }
+
+    fn same(&self, py: Python<'_>, a: &str, b: &str) -> PyResult<(bool, u64)> {
+        let (a, b) = (user_id(a)?, user_id(b)?);
+        Ok(self.read(py, |labels| {
+            let community = labels.community(a);
+            (community.is_some() && community == labels.community(b), labels.totals.batch)
+        }))
+    }
+
+    fn lookup(&self, py: Python<'_>, body: &[u8], limit: usize) -> PyResult<Vec<u8>> {
+        py.detach(|| self.0.lookup(body, limit)).map_err(|error| match error {
+            LookupError::Invalid(_) => PyValueError::new_err(error.to_string()),
+            LookupError::TooMany { .. } => TooManyUsers::new_err(error.to_string()),
+        })
+    }
+
+    fn communities(
+        &self,
+        py: Python<'_>,
+        after: Option<Ranked>,
+        limit: usize,
+    ) -> (Vec<Ranked>, u64) {
+        py.detach(|| {
+            let directory = self.0.directory();
+            (directory.rosters.ranked(after).take(limit).collect(), directory.totals.batch)
+        })
+    }
+
+    #[pyo3(signature = (community, after=None, limit=0))]
+    fn community(
+        &self,
+        py: Python<'_>,
+        community: CommunityId,
+        after: Option<&str>,
+        limit: usize,
+    ) -> PyResult<(Fate, Vec<String>, u64)> {
+        let after = after.map(user_id).transpose()?;
+        Ok(py.detach(|| {
+            let (fate, members, batch) = {
+                let directory = self.0.directory();
+                let members = directory.rosters.members(community, after, limit);
+                (directory.fate(community), members, directory.totals.batch)
+            };
+            (fate.into(), members.iter().map(|user| user.to_string()).collect(), batch)
+        }))
+    }
+
+    fn community_events(&self, py: Python<'_>, min_size: u32, limit: usize) -> Vec<u8> {
+        py.detach(|| self.0.directory().highlights_json(min_size, limit))
+    }
+
+    fn next_batch(&self) -> u64 {
+        self.0.next_batch()
+    }
+
+    fn read_changes(
+        &self,
+        py: Python<'_>,
+        place: (u64, usize),
+        users: Option<Vec<String>>,
+    ) -> PyResult<(Vec<u8>, (u64, usize))> {
+        let mut place = Place { batch: place.0, row: place.1 };
+        let users: Option<Vec<_>> =
+            users.as_ref().map(|users| users.iter().map(|it| user_id(it)).collect()).transpose()?;
+        let events = py.detach(|| self.0.read_changes(&mut place, users));
+        Ok((events.map_err(|_| FellBehind::new_err(()))?, (place.batch, place.row)))
+    }
+}
+
+fn take_each(
+    py: Python<'_>,
+    fetched: &Fetched,
+    mut take: impl FnMut(Row<'_>) -> Result<(), ForeignRecord> + Send,
+) -> PyResult<()> {
+    py.detach(|| {
+        fetched.records.iter().try_for_each(|record| {
+            take((record.key, record.value)).map_err(|error| {
+                let (partition, offset) = (record.partition, record.offset);
+                PyValueError::new_err(format!("partition {partition} offset {offset} {error}"))
+            })
+        })
+    })
+}
+
+#[pyclass]
+#[derive(Default)]
+struct Gathering(view::Gathering);
+
+#[pymethods]
+impl Gathering {
+    #[new]
+    fn new() -> Self {
+        Self::default()
+    }
+
+    #[getter]
+    fn changes(&self) -> u64 {
+        self.0.changes
+    }
+
+    #[getter]
+    fn users(&self) -> usize {
+        self.0.users()
+    }
+
+    fn take(&mut self, py: Python<'_>, fetched: &Fetched) -> PyResult<()> {
+        take_each(py, fetched, |row| self.0.take(row))
+    }
+
+    fn publish(&mut self, py: Python<'_>, view: &View, totals: &Totals) {
+        py.detach(|| std::mem::take(&mut self.0).publish(&view.0, totals.0));
+    }
+}
+
+#[pyclass]
+#[derive(Default)]
+struct Following(view::Following);
+
+#[pymethods]
+impl Following {
+    #[new]
+    fn new() -> Self {
+        Self::default()
+    }
+
+    fn take(&mut self, py: Python<'_>, fetched: &Fetched) -> PyResult<()> {
+        take_each(py, fetched, |row| self.0.take(row))
+    }
+
+    fn publish(&mut self, py: Python<'_>, view: &View, totals: &Totals, changes: usize) -> bool {
+        py.detach(|| std::mem::take(&mut self.0).publish(&view.0, totals.0, changes))
+    }
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("TooManyUsers", module.py().get_type::<TooManyUsers>())?;
+    module.add("FellBehind", module.py().get_type::<FellBehind>())?;
+    module.add_class::<Totals>()?;
+    module.add_class::<Fate>()?;
+    module.add_class::<View>()?;
+    module.add_class::<Gathering>()?;
+    module.add_class::<Following>()
 }

@@ -1,0 +1,148 @@
+//! Feeds a view from the records of the membership topic.
+//!
+//! A compacted topic has lost the old batches, so a replica first gathers each user's latest
+//! record ([`Gathering`]), and only then follows it batch by batch ([`Following`]).
+
+use std::collections::BTreeMap;
+
+use serde::Deserialize;
+
+use super::rosters::Rosters;
+use super::users::UserMap;
+use super::{Totals, View};
+use crate::ids::UserId;
+use crate::outcome::{Change, Changes, CommunityId, Merge, Outcome, Part, Split};
+
+/// A record of the membership topic: its key, and its value unless it is a tombstone.
+pub type Row<'a> = (Option<&'a [u8]>, Option<&'a [u8]>);
+
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+#[error("is not a membership change: {0}")]
+pub struct ForeignRecord(String);
+
+#[derive(Deserialize)]
+struct Value {
+    batch: u64,
+    old: Option<CommunityId>,
+    new: Option<CommunityId>,
+}
+
+fn parse((key, value): Row<'_>) -> Result<(UserId<'_>, Option<Value>), ForeignRecord> {
+    let foreign = |cause: &dyn ToString| ForeignRecord(cause.to_string());
+    let key = str::from_utf8(key.unwrap_or_default()).map_err(|error| foreign(&error))?;
+    let user = UserId::parse(key).map_err(|error| foreign(&error))?;
+    let value: Option<Value> =
+        value.map(serde_json::from_slice).transpose().map_err(|error| foreign(&error))?;
+    match value {
+        Some(Value { old, new, .. }) if old == new || old == Some(0) || new == Some(0) => {
+            Err(foreign(&"it moves no user between communities"))
+        }
+        _ => Ok((user, value)),
+    }
+}
+
+/// Each user's latest community, from a topic in which earlier records may be missing.
+#[derive(Default)]
+pub struct Gathering {
+    communities: UserMap,
+    last_id: CommunityId,
+    /// The changes taken so far; tombstones are not counted.
+    pub changes: u64,
+}
+
+impl Gathering {
+    pub fn take(&mut self, row: Row<'_>) -> Result<(), ForeignRecord> {
+        let (user, value) = parse(row)?;
+        if let Some(Value { old, new, .. }) = value {
+            self.changes += 1;
+            self.last_id = self.last_id.max(old.max(new).unwrap_or(0));
+        }
+        match value.and_then(|value| value.new) {
+            Some(community) => self.communities.insert(user.into(), community),
+            None => self.communities.remove(user),
+        }
+        Ok(())
+    }
+
+    pub fn users(&self) -> usize {
+        self.communities.len()
+    }
+
+    pub fn publish(self, view: &View, totals: Totals) {
+        view.replace(self.communities, totals, self.last_id);
+    }
+}
+
+/// The changes of one batch, in the order in which the partitions gave them.
+#[derive(Default)]
+pub struct Following {
+    changes: Changes,
+    batches: Vec<u64>,
+}
+
+impl Following {
+    pub fn take(&mut self, row: Row<'_>) -> Result<(), ForeignRecord> {
+        // A tombstone only repeats the change before it.
+        if let (user, Some(Value { batch, old, new })) = parse(row)? {
+            self.changes.push(Change { user, old, new });
+            self.batches.push(batch);
+        }
+        Ok(())
+    }
+
+    /// Commits the batch, if these are `expected` changes that lead on from what the view holds.
+    /// Otherwise compaction has overtaken the reader: the view is left alone, and the answer is no.
+    pub fn publish(self, view: &View, totals: Totals, expected: usize) -> bool {
+        let mut rows: Vec<_> = self.changes.iter().collect();
+        rows.sort_by_key(|change| change.user);
+        let leads_on = |labels: &super::Labels| {
+            rows.iter().all(|change| labels.community(change.user) == change.old)
+        };
+        let whole = rows.len() == expected
+            && self.batches.iter().all(|&batch| batch == totals.batch)
+            && rows.is_sorted_by(|a, b| a.user < b.user)
+            && leads_on(&view.labels());
+        if !whole {
+            return false;
+        }
+        let mut changes = Changes::default();
+        rows.into_iter().for_each(|change| changes.push(change));
+        let (merges, splits) = merges_and_splits(&changes, &view.directory().rosters);
+        view.commit(&Outcome { batch: totals.batch, changes, merges, splits }, totals).is_ok()
+    }
+}
+
+/// Works out the batch's community events from its changes and the sizes before it.
+pub(super) fn merges_and_splits(changes: &Changes, before: &Rosters) -> (Vec<Merge>, Vec<Split>) {
+    // How many users went from one community to another. Community 0 stands for none.
+    let mut flows: BTreeMap<(CommunityId, CommunityId), u32> = BTreeMap::new();
+    // The size of each community that the batch touched: before it, and after.
+    let mut sizes: BTreeMap<CommunityId, (u32, u32)> = BTreeMap::new();
+    for (&old, &new) in changes.old.iter().zip(&changes.new) {
+        *flows.entry((old, new)).or_default() += 1;
+    }
+    for &id in flows.keys().flat_map(|(old, new)| [old, new]).filter(|&&id| id != 0) {
+        let size = before.size(id).unwrap_or(0);
+        sizes.insert(id, (size, size));
+    }
+    for (&(old, _), &moved) in &flows {
+        sizes.entry(old).and_modify(|(_, after)| *after -= moved);
+    }
+    let stayed: Vec<_> = sizes.iter().map(|(&id, &(_, left))| ((id, id), left)).collect();
+    for (&(_, new), &moved) in &flows {
+        sizes.entry(new).and_modify(|(_, after)| *after += moved);
+    }
+    flows.extend(stayed);
+    flows.retain(|&(old, new), &mut moved| old != 0 && new != 0 && moved != 0);
+
+    let (mut from, mut into) = (BTreeMap::<_, Vec<Part>>::new(), BTreeMap::<_, Vec<Part>>::new());
+    for (&(old, new), &moved) in &flows {
+        from.entry(new).or_default().push(Part { id: old, size: sizes[&old].0, moved });
+        into.entry(old).or_default().push(Part { id: new, size: sizes[&new].1, moved });
+    }
+    let several = |(_, parts): &(CommunityId, Vec<Part>)| parts.len() > 1;
+    let merge = |(id, from)| Merge { id, size: sizes[&id].1, from };
+    let split = |(id, into)| Split { id, size: sizes[&id].0, into };
+    let merges = from.into_iter().filter(several).map(merge).collect();
+    (merges, into.into_iter().filter(several).map(split).collect())
+}

@@ -1,0 +1,218 @@
+//! The view against a plain map, and the replica's view against the leader's.
+
+use std::collections::BTreeMap;
+
+use super::*;
+use crate::events::{Event, Events, Op};
+use crate::network::Network;
+use crate::outcome::{Change, Changes};
+use crate::output::write_change;
+
+const USERS: usize = 60;
+
+fn totals(batch: u64) -> Totals {
+    Totals { batch, ..Totals::default() }
+}
+
+/// Plays seeded batches of all four operations, sparse enough to merge and split often.
+fn play(seed: u64, mut each: impl FnMut(&Network, &Outcome)) {
+    let names: Vec<_> = (0..USERS).map(|n| format!("{}{n}", ["", "u", "é/"][n % 3])).collect();
+    let (network, mut rng) = (Network::new(1), fastrand::Rng::with_seed(seed));
+    let mut follows = Vec::new();
+    for _ in 0..200 {
+        let mut events = Events::default();
+        for _ in 0..rng.usize(..25) {
+            let [first, second] =
+                [0; 2].map(|_| UserId::parse(&names[rng.usize(..USERS)]).unwrap());
+            let event = match rng.u8(..20) {
+                0 => Event::on_user(Op::RemoveUser, first),
+                1 => Event::on_user(Op::AddUser, first),
+                _ if follows.len() > 110 => {
+                    Event { op: Op::Unfollow, ..follows.swap_remove(rng.usize(..110)) }
+                }
+                _ => Event { op: Op::Follow, first, second },
+            };
+            follows.extend((event.op == Op::Follow).then_some(event));
+            events.push(event);
+        }
+        each(&network, &network.apply(&events).unwrap());
+    }
+}
+
+fn assert_holds(view: &View, membership: &Membership) {
+    let (directory, labels) = (view.directory(), view.labels());
+    let mut expected: BTreeMap<_, Vec<_>> = BTreeMap::new();
+    for (user, &community) in membership.users.iter().zip(&membership.communities) {
+        assert_eq!(labels.community(user), Some(community));
+        expected.entry(community).or_default().push(user);
+    }
+    let mut ranking: Vec<_> = expected.iter().map(|(&id, all)| (id, all.len() as u32)).collect();
+    ranking.sort_by_key(|&(id, size)| (std::cmp::Reverse(size), id));
+    assert_eq!(directory.rosters.ranked(None).collect::<Vec<_>>(), ranking);
+    assert_eq!(
+        (labels.user_count(), labels.community_count, labels.largest),
+        (membership.users.len(), ranking.len(), ranking.first().map_or(0, |it| it.1))
+    );
+    for (rank, &(id, size)) in ranking.iter().enumerate() {
+        assert_eq!((labels.size(id), directory.fate(id)), (size, Fate::Live { size }));
+        let next = directory.rosters.ranked(Some((id, size))).next();
+        assert_eq!(next, ranking.get(rank + 1).copied());
+        let members = &expected[&id];
+        for skipped in 0..=members.len() {
+            let page = directory.rosters.members(id, members[..skipped].last().copied(), 2);
+            assert!(page.iter().eq(members[skipped..].iter().copied().take(2)));
+        }
+    }
+}
+
+#[test]
+fn a_fed_view_and_a_loaded_one_hold_the_membership() {
+    for seed in 0..8 {
+        let view = View::new(0);
+        play(seed, |network, outcome| {
+            let membership = network.membership().unwrap();
+            view.commit(outcome, totals(outcome.batch)).unwrap();
+            assert_holds(&view, &membership);
+            if outcome.batch % 50 == 0 {
+                view.load(&membership, totals(outcome.batch), network.stats().unwrap().last_id);
+                assert_holds(&view, &membership);
+            }
+        });
+    }
+}
+
+#[test]
+fn a_batch_out_of_turn_is_refused() {
+    let outcome = Outcome { batch: 2, ..Outcome::default() };
+    assert_eq!(View::new(0).commit(&outcome, totals(2)), Err(OutOfOrder { at: 0, given: 2 }));
+}
+
+#[test]
+fn a_retired_id_names_the_community_that_took_most_of_it() {
+    let (view, mut absorbed) = (View::new(0), 0);
+    play(1, |_, outcome| {
+        view.commit(outcome, totals(outcome.batch)).unwrap();
+        let mut flows: BTreeMap<_, BTreeMap<_, u32>> = BTreeMap::new();
+        for change in outcome.changes.iter() {
+            if let Some(old) = change.old {
+                let takers = flows.entry(old).or_default();
+                change.new.into_iter().for_each(|new| *takers.entry(new).or_default() += 1);
+            }
+        }
+        for (old, takers) in flows {
+            match view.directory().fate(old) {
+                Fate::Live { .. } => {}
+                Fate::Absorbed { how, successor } => {
+                    assert_eq!(takers.get(&how.by), takers.values().max());
+                    assert_eq!((how.batch, successor), (outcome.batch, Some(how.by)));
+                    absorbed += 1;
+                }
+                fate => assert_eq!((fate, takers.len()), (Fate::Retired, 0)),
+            }
+        }
+    });
+    assert!(absorbed > 100);
+}
+
+type Record = (Vec<u8>, Option<Vec<u8>>);
+
+fn records(outcome: &Outcome) -> Vec<Record> {
+    let mut records = Vec::new();
+    for change in outcome.changes.iter() {
+        let (key, mut value) = (change.user.to_string().into_bytes(), Vec::new());
+        write_change(&mut value, outcome.batch, change);
+        records.push((key.clone(), Some(value)));
+        records.extend(change.new.is_none().then_some((key, None)));
+    }
+    records
+}
+
+fn follow(view: &View, records: &[Record], outcome: &Outcome) -> bool {
+    let mut following = Following::default();
+    for (key, value) in records.iter().rev() {
+        following.take((Some(key), value.as_deref())).unwrap();
+    }
+    following.publish(view, totals(outcome.batch), outcome.changes.len())
+}
+
+#[test]
+fn a_replica_takes_whole_batches_only_and_finds_the_same_events() {
+    for seed in 0..8 {
+        let view = View::new(0);
+        play(seed, |network, outcome| {
+            let events = mirror::merges_and_splits(&outcome.changes, &view.directory().rosters);
+            assert_eq!(events, (outcome.merges.clone(), outcome.splits.clone()));
+            let records = records(outcome);
+            assert!(records.is_empty() || !follow(&view, &records[1..], outcome));
+            assert!(follow(&view, &records, outcome));
+            assert_holds(&view, &network.membership().unwrap());
+        });
+    }
+}
+
+#[test]
+fn a_replica_starts_from_a_compacted_topic() {
+    let mut latest = BTreeMap::new();
+    play(3, |network, outcome| {
+        latest.extend(records(outcome));
+        let (view, mut gathering) = (View::new(0), Gathering::default());
+        for (key, value) in &latest {
+            gathering.take((Some(key), value.as_deref())).unwrap();
+        }
+        gathering.publish(&view, totals(outcome.batch));
+        assert_holds(&view, &network.membership().unwrap());
+    });
+}
+
+fn arrivals(batch: u64, users: std::ops::Range<u64>) -> Outcome {
+    let mut changes = Changes::default();
+    users.for_each(|n| {
+        changes.push(Change { user: UserId::Number(n), old: None, new: Some(n + 1) })
+    });
+    Outcome { batch, changes, ..Outcome::default() }
+}
+
+fn event_ids(events: &[u8]) -> Vec<String> {
+    let lines = str::from_utf8(events).unwrap().lines();
+    lines.filter_map(|line| line.strip_prefix("id: ")).map(String::from).collect()
+}
+
+#[test]
+fn changes_come_in_bounded_pieces_until_they_are_forgotten() {
+    let view = View::new(200_000);
+    for outcome in [arrivals(1, 0..5000), arrivals(2, 0..0), arrivals(3, 5000..5002)] {
+        view.commit(&outcome, totals(outcome.batch)).unwrap();
+    }
+    let start = Place { batch: 1, row: 0 };
+    let (mut place, mut ids) = (start, Vec::new());
+    while place.batch < view.next_batch() {
+        let piece = view.read_changes(&mut place, None).unwrap();
+        assert!(piece.len() < 66_000);
+        ids.extend(event_ids(&piece));
+    }
+    let expected = (1..5000).map(|rows| format!("1-{rows}"));
+    assert_eq!(ids, expected.chain(["1", "3-1", "3"].map(String::from)).collect::<Vec<_>>());
+
+    let chosen = [5000, 7, 7, 99_999].map(UserId::Number).to_vec();
+    let piece = view.read_changes(&mut { start }, Some(chosen)).unwrap();
+    assert_eq!(event_ids(&piece), ["1-8", "3-1"]);
+
+    view.commit(&arrivals(4, 6000..11_000), totals(4)).unwrap();
+    assert_eq!(view.read_changes(&mut Place { batch: 1, row: 4999 }, None), Err(FellBehind));
+    assert!(view.read_changes(&mut Place { batch: 2, row: 0 }, None).is_ok());
+}
+
+#[test]
+fn a_lookup_takes_text_and_integers_and_names_anything_else() {
+    let view = View::new(0);
+    view.commit(&arrivals(1, 0..10), totals(1)).unwrap();
+    let ask = |body: &str| view.lookup(body.as_bytes(), 5).map(|it| String::from_utf8(it).unwrap());
+    let answer = ask(r#"{"users": [7, "\u0037", "07", -0, 18446744073709551623]}"#);
+    assert_eq!(answer.unwrap(), r#"{"communities":[8,8,null,1,null],"batch":1}"#);
+    for wrong in ["1.5", "1e3", "null", "true", "[1]", r#""""#, r#""\ud800""#] {
+        let message = ask(&format!(r#"{{"users": [1, {wrong}]}}"#)).unwrap_err().to_string();
+        assert!(message.starts_with("users[1]: "), "{message}");
+    }
+    assert!(matches!(ask("[[1]]"), Err(LookupError::Invalid(_))));
+    assert_eq!(ask(r#"{"users":[1,2,3,4,5,6]}"#), Err(LookupError::TooMany { found: 6, limit: 5 }));
+}

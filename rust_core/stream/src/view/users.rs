@@ -1,0 +1,132 @@
+//! Maps and ordered sets of users. Numbers and text are kept apart, so a number costs eight bytes.
+
+use std::collections::BTreeSet;
+use std::ops::Bound::{Excluded, Unbounded};
+use std::sync::Arc;
+
+use hashbrown::HashMap;
+
+use crate::ids::UserId;
+
+/// An owned [`UserId`]. Copies share their text.
+#[derive(Clone)]
+pub enum Name {
+    Number(u64),
+    Text(Arc<str>),
+}
+
+impl Name {
+    pub fn id(&self) -> UserId<'_> {
+        match self {
+            Self::Number(number) => UserId::Number(*number),
+            Self::Text(text) => UserId::Text(text),
+        }
+    }
+}
+
+impl From<UserId<'_>> for Name {
+    fn from(user: UserId<'_>) -> Self {
+        match user {
+            UserId::Number(number) => Self::Number(number),
+            UserId::Text(text) => Self::Text(text.into()),
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct UserMap {
+    numbers: HashMap<u64, u64>,
+    texts: HashMap<Arc<str>, u64>,
+}
+
+impl UserMap {
+    pub fn len(&self) -> usize {
+        self.numbers.len() + self.texts.len()
+    }
+
+    #[inline]
+    pub fn get(&self, user: UserId<'_>) -> Option<u64> {
+        match user {
+            UserId::Number(number) => self.numbers.get(&number).copied(),
+            UserId::Text(text) => self.texts.get(text).copied(),
+        }
+    }
+
+    #[inline]
+    pub fn insert(&mut self, user: Name, value: u64) {
+        match user {
+            Name::Number(number) => self.numbers.insert(number, value),
+            Name::Text(text) => self.texts.insert(text, value),
+        };
+    }
+
+    #[inline]
+    pub fn remove(&mut self, user: UserId<'_>) {
+        match user {
+            UserId::Number(number) => self.numbers.remove(&number),
+            UserId::Text(text) => self.texts.remove(text),
+        };
+    }
+
+    /// In no particular order.
+    pub fn iter(&self) -> impl Iterator<Item = (Name, u64)> {
+        let numbers = self.numbers.iter().map(|(&number, &value)| (Name::Number(number), value));
+        numbers.chain(self.texts.iter().map(|(text, &value)| (Name::Text(text.clone()), value)))
+    }
+}
+
+#[derive(Default)]
+pub struct UserSet {
+    numbers: BTreeSet<u64>,
+    texts: BTreeSet<Arc<str>>,
+}
+
+impl UserSet {
+    pub fn len(&self) -> usize {
+        self.numbers.len() + self.texts.len()
+    }
+
+    pub fn insert(&mut self, user: Name) {
+        match user {
+            Name::Number(number) => self.numbers.insert(number),
+            Name::Text(text) => self.texts.insert(text),
+        };
+    }
+
+    pub fn take(&mut self, user: UserId<'_>) -> Option<Name> {
+        match user {
+            UserId::Number(number) => self.numbers.take(&number).map(Name::Number),
+            UserId::Text(text) => self.texts.take(text).map(Name::Text),
+        }
+    }
+
+    pub fn pop(&mut self) -> Option<Name> {
+        let number = self.numbers.pop_first().map(Name::Number);
+        number.or_else(|| self.texts.pop_first().map(Name::Text))
+    }
+
+    /// The users that come after `last` in user order, or all of them.
+    pub fn after<'a>(&'a self, last: Option<UserId<'_>>) -> impl Iterator<Item = UserId<'a>> {
+        let (number, text) = match last {
+            None => (Unbounded, Unbounded),
+            Some(UserId::Number(number)) => (Excluded(number), Unbounded),
+            Some(UserId::Text(text)) => (Excluded(u64::MAX), Excluded(text)),
+        };
+        let numbers = self.numbers.range((number, Unbounded)).map(|&number| UserId::Number(number));
+        numbers.chain(self.texts.range::<str, _>((text, Unbounded)).map(|text| UserId::Text(text)))
+    }
+}
+
+impl FromIterator<Name> for UserSet {
+    /// Builds each tree in one go, which fills its nodes.
+    fn from_iter<I: IntoIterator<Item = Name>>(users: I) -> Self {
+        let (mut numbers, mut texts) = (Vec::new(), Vec::new());
+        for user in users {
+            match user {
+                Name::Number(number) => numbers.push(number),
+                Name::Text(text) => texts.push(text),
+            }
+        }
+        Self { numbers: numbers.into_iter().collect(), texts: texts.into_iter().collect() }
+    }
+}
