@@ -4,26 +4,37 @@ from pathlib import Path
 
 from pydantic import BaseModel, ConfigDict, Field, SecretStr
 
+from livescc.graph import WORK_LIMIT
+
 
 class ServerOptions(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     listen: str | None = Field(
-        None,
+        default=None,
         description="Serve queries, metrics and the live page here. A bare port is on loopback.",
         json_schema_extra={"metavar": "HOST:PORT"},
     )
-    token: SecretStr | None = Field(None, description="Require this bearer token.")
-    token_file: Path | None = Field(None, description="Require the bearer token in this file.")
-    allow_unauthenticated: bool = Field(
-        False, description="Listen beyond loopback though no token is required."
+    token: SecretStr | None = Field(default=None, description="Require this bearer token.")
+    token_file: Path | None = Field(
+        default=None, description="Require the bearer token in this file."
     )
-    max_lookup: int = Field(100_000, ge=1, description="The most users in one lookup.")
-    max_body_bytes: int = Field(8 * 2**20, ge=1024, description="The largest request body.")
-    max_streams: int = Field(100, ge=0, le=1000, description="The most open streams of changes.")
+    allow_unauthenticated: bool = Field(
+        default=False, description="Listen beyond loopback though no token is required."
+    )
+    max_lookup: int = Field(default=100_000, ge=1, description="The most users in one lookup.")
+    max_body_bytes: int = Field(default=8 * 2**20, ge=1024, description="The largest request body.")
+    max_streams: int = Field(
+        default=100, ge=0, le=1000, description="The most open streams of changes."
+    )
     change_history_bytes: int = Field(
-        64 * 2**20, ge=0, description="Memory for recent changes, from which streams resume."
+        default=64 * 2**20,
+        ge=0,
+        description="Memory for recent changes, from which streams resume.",
     )
     query_work: int = Field(
-        1_000_000, ge=1, le=2**32, description="The most edges that why or suggestions looks at."
+        default=WORK_LIMIT,
+        ge=1,
+        le=2**32,
+        description="The most edges that why or suggestions looks at.",
     )

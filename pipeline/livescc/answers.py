@@ -1,0 +1,138 @@
+"""What the HTTP API answers. The server's schema and the client share these."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+MAX_ID_BYTES = 512
+
+
+def checked_id(user: str) -> str:
+    if not 0 < (length := len(user.encode())) <= MAX_ID_BYTES:
+        raise ValueError(f"a user id is 1 to {MAX_ID_BYTES} bytes long, not {length}")
+    return user
+
+
+class Answer(BaseModel):
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+
+
+class Committed(Answer):
+    batch: int = Field(ge=0)
+    """The answer is true of the graph as this batch left it."""
+
+
+class User(Committed):
+    user: str
+    community: int
+    size: int
+
+
+class Lookup(Committed):
+    communities: list[int | None]
+    """In the order asked; null for an unknown user."""
+
+
+class Same(Committed):
+    same: bool
+
+
+class Why(Answer):
+    a_to_b: list[str] | None
+    b_to_a: list[str] | None
+    truncated: bool
+    """The work bound was hit, so a path that is null may yet exist."""
+
+
+class Suggestion(Answer):
+    user: str
+    score: int
+    """How many of the asking user's followees follow this one."""
+
+
+class Suggestions(Answer):
+    suggestions: list[Suggestion]
+    truncated: bool
+    """The work bound was hit, so scores may be too low."""
+
+
+class CommunitySize(Answer):
+    community: int
+    size: int
+
+
+class Community(CommunitySize, Committed):
+    pass
+
+
+class Page(Committed):
+    next: str | None
+    """The cursor of the next page; null on the last."""
+
+
+class CommunityPage(Page):
+    communities: list[CommunitySize]
+
+
+class MemberPage(CommunitySize, Page):
+    members: list[str]
+
+
+class Part(CommunitySize):
+    moved: int
+    """The members that it gave to the merge, or took from the split."""
+
+
+class CommunityEvent(CommunitySize):
+    type: Literal["merge", "split"]
+    batch: int
+    time: float
+    """Unix time at which this instance took the batch."""
+    part_count: int
+    parts: list[Part]
+    """The eight that moved most."""
+
+
+class CommunityEvents(Committed):
+    events: list[CommunityEvent]
+
+
+class Change(Answer):
+    batch: int
+    user: str
+    old: int | None
+    new: int | None
+
+
+class Stats(Committed):
+    events: int
+    rejected: int
+    users: int
+    edges: int
+    communities: int
+    largest: int
+    seconds: float
+    """From this instance's start to its latest batch."""
+    role: Literal["leader", "standby", "replica"]
+    ready: bool
+
+
+class Probe(Answer):
+    status: Literal["ok"]
+
+
+class Problem(Answer):
+    error: str
+    """A code for programs."""
+    message: str
+    """A sentence for people."""
+
+
+class Retired(Problem, Committed):
+    community: int
+    absorbed_by: int | None
+    """Null if all its members were removed, or if this is no longer known."""
+    absorbed_in: int | None
+    """The batch in which it was absorbed."""
+    successor: int | None
+    """The live community at the end of the chain of absorptions."""

@@ -1,0 +1,181 @@
+"""`livescc query`: the client's questions from the shell, answered as JSON."""
+
+from __future__ import annotations
+
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from functools import wraps
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, BinaryIO
+
+import click
+from pydantic import BaseModel, ConfigDict, Field, SecretStr
+
+from livescc.errors import RunError, UsageError
+from livescc.flags import Command, read_settings
+
+if TYPE_CHECKING:
+    from livescc.client import Client
+
+LINES_AT_ONCE = 10_000
+LONGEST_LINE = 4096
+
+Answers = Iterable[BaseModel | dict[str, Any]]
+Question = Callable[..., Answers]
+
+
+class QueryOptions(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    url: str = Field(
+        default="http://127.0.0.1:8080",
+        description="The server to ask. A bare port is on loopback.",
+        json_schema_extra={"metavar": "URL"},
+    )
+    token: SecretStr | None = Field(default=None, description="The server's bearer token.")
+    token_file: Path | None = Field(default=None, description="A file that holds the token.")
+    timeout: float = Field(
+        default=10, gt=0, le=86_400, description="Seconds to wait for an answer."
+    )
+    retries: int = Field(
+        default=3, ge=0, description="Further attempts, if the server is away or busy."
+    )
+
+
+@click.group()
+def query() -> None:
+    """Ask a running livescc. Answers are JSON, one a line.
+
+    Put -- before an id that starts with a dash.
+
+    \b
+    Examples:
+      livescc query user ann
+      livescc query why ann bob --url http://10.0.0.5:8080
+      cut -d, -f1 users.csv | livescc query lookup
+    """
+
+
+def question(ask: Question) -> click.Command:
+    """Make a subcommand of a function that takes a client and its own parameters."""
+
+    @wraps(ask)
+    def command(**flags: Any) -> None:
+        from livescc.client import Client
+
+        own = {
+            name: flags.pop(name) for name in flags.keys() - {"config", *QueryOptions.model_fields}
+        }
+        options = read_settings(flags).get(QueryOptions)
+        token = options.token.get_secret_value() if options.token else None
+        with Client(options.url, token, timeout=options.timeout, retries=options.retries) as client:
+            try:
+                _print(ask(client, **own), flush=ask.__name__ == "changes")
+            except UnicodeEncodeError:
+                raise UsageError("an id on the command line is not UTF-8") from None
+
+    made = click.command(cls=Command, sections={"The server": QueryOptions})(command)
+    query.add_command(made)
+    return made
+
+
+def _print(answers: Answers, flush: bool) -> None:
+    # Escaped to ASCII, so that no id can send control codes to a terminal.
+    for answer in answers:
+        fields = answer if isinstance(answer, dict) else answer.model_dump()
+        print(json.dumps(fields, separators=(",", ":")), flush=flush)
+    sys.stdout.flush()
+
+
+@question
+@click.argument("user")
+def user(client: Client, user: str) -> Answers:
+    """A user's community, and its size."""
+    if found := client.user(user):
+        return [found]
+    raise RunError(f"there is no user {user!r}")
+
+
+@question
+@click.argument("a")
+@click.argument("b")
+def same(client: Client, a: str, b: str) -> Answers:
+    """Whether two users share a community."""
+    return [client.same(a, b)]
+
+
+@question
+@click.argument("a")
+@click.argument("b")
+def why(client: Client, a: str, b: str) -> Answers:
+    """A shortest follow path each way between two users."""
+    return [client.why(a, b)]
+
+
+@question
+@click.argument("user")
+@click.option("--limit", type=click.IntRange(1, 1000), default=10, help="How many. Default: 10.")
+def suggestions(client: Client, user: str, limit: int) -> Answers:
+    """Whom a user might follow, within their community."""
+    return [client.suggestions(user, limit)]
+
+
+@question
+@click.option("--limit", type=click.IntRange(0), default=10, help="How many, or 0. Default: 10.")
+def communities(client: Client, limit: int) -> Answers:
+    """The largest communities; with --limit 0, all."""
+    return islice(client.communities(min(limit or 10_000, 10_000)), limit or None)
+
+
+@question
+@click.argument("community", type=int)
+def community(client: Client, community: int) -> Answers:
+    """A community's size, or what became of it."""
+    return [client.community(community)]
+
+
+@question
+@click.argument("community", type=int)
+def members(client: Client, community: int) -> Answers:
+    """Every member of a community."""
+    return ({"user": member} for member in client.members(community))
+
+
+@question
+@click.argument("file", type=click.File("rb"), default="-")
+def lookup(client: Client, file: BinaryIO) -> Answers:
+    """The community of each user in FILE or on standard input, one id a line."""
+    import polars as pl
+
+    users = _ids(file)
+    while chunk := list(islice(users, LINES_AT_ONCE)):
+        yield from client.lookup(pl.DataFrame({"user": chunk})).iter_rows(named=True)
+
+
+@question
+@click.argument("users", nargs=-1)
+@click.option("--after", metavar="BATCH", help="Start after this batch, rather than now.")
+def changes(client: Client, users: tuple[str, ...], after: str | None) -> Answers:
+    """Follow membership changes, of all users or of those named, until Ctrl-C."""
+    with suppress(KeyboardInterrupt):
+        yield from client.changes(users or None, after)
+
+
+@question
+def stats(client: Client) -> Answers:
+    """The totals as of the latest batch."""
+    return [client.stats()]
+
+
+def _ids(file: BinaryIO) -> Iterator[str]:
+    from livescc.answers import checked_id
+
+    for number, line in enumerate(iter(lambda: file.readline(LONGEST_LINE), b""), 1):
+        try:
+            if text := line.decode("utf-8-sig" if number == 1 else "utf-8").rstrip("\r\n"):
+                yield checked_id(text)
+        except ValueError as error:
+            raise UsageError(f"{file.name}, line {number}: {error}") from None

@@ -1,0 +1,35 @@
+"""A read replica: the query service, fed from a run's output topics and holding no graph."""
+
+import logging
+from contextlib import suppress
+from threading import Event
+
+from livescc.connectors.kafka.address import Address, Topics
+from livescc.connectors.kafka.cluster import Cluster, Stopped
+from livescc.connectors.kafka.mirror import News, mirror
+from livescc.connectors.kafka.options import KafkaOptions
+from livescc.server.service import Service
+
+log = logging.getLogger(__name__)
+
+
+def run_replica(source: str, options: KafkaOptions, service: Service, stop: Event) -> None:
+    """Mirror the run whose input is `source`, until `stop` is set."""
+    address, view = Address.parse(source), service.state.view
+    topics = Topics.of(address, options.prefix)
+    service.state.role = "replica"
+    try:
+        with suppress(Stopped), Cluster(address, options) as cluster:
+            for news in mirror(cluster, topics, view, stop):
+                match news:
+                    case News.ADVANCED:
+                        service.view_advanced()
+                    case News.LOADED:
+                        service.view_replaced()
+                        service.ready()
+                        log.info("caught up at batch %(batch)d, with %(users)d users", view.stats())
+                    case News.OVERTAKEN:
+                        service.not_ready()
+    except BaseException as error:
+        service.failed(error)
+        raise

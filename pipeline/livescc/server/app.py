@@ -1,0 +1,49 @@
+"""Puts the routes together."""
+
+from importlib.metadata import version
+
+from fastapi import FastAPI
+from fastapi.routing import APIRoute
+
+from livescc.server.gate import OPEN_PATHS, Gate, QueryMetrics
+from livescc.server.problems import answer_with_json
+from livescc.server.routes import changes, communities, edges, operations, users
+from livescc.server.routes.page import add_page
+from livescc.server.state import State
+
+# A user's route takes any path below /v1/users/, so that of suggestions must come before it.
+ROUTERS = edges.router, users.router, communities.router, changes.router, operations.router
+
+
+def build_app(state: State) -> FastAPI:
+    app = FastAPI(
+        title="livescc",
+        summary="Communities of a changing follow graph. No route changes the graph.",
+        version=version("livescc"),
+        routes=[route for router in ROUTERS for route in router.routes],
+        # The framework's own pages load their scripts from another site.
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+    )
+    app.state.livescc = state
+    add_page(app)
+    answer_with_json(app)
+    _describe(app, needs_token=state.options.token is not None)
+    return app
+
+
+def guard(app: FastAPI, state: State) -> Gate:
+    routes = [route.path_format for route in app.routes if isinstance(route, APIRoute)]
+    return Gate(app, state.options.token, QueryMetrics(state.registry, routes))
+
+
+def _describe(app: FastAPI, needs_token: bool) -> None:
+    """Add what the framework cannot see, since the gate stands outside it."""
+    schema = app.openapi()
+    schema["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+    for path, operations_by_method in schema["paths"].items():
+        for operation in operations_by_method.values():
+            operation["operationId"] = operation["summary"].lower().replace(" ", "_")
+            if needs_token and path not in OPEN_PATHS:
+                operation["security"] = [{"token": []}]

@@ -1,0 +1,113 @@
+"""Communities and their members. These may wait for a batch, so they run off the event loop."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Path, Query, Request, Response
+
+from livescc._core import Fate
+from livescc.answers import (
+    MAX_ID_BYTES,
+    Community,
+    CommunityEvents,
+    CommunityPage,
+    CommunitySize,
+    MemberPage,
+    Retired,
+    checked_id,
+)
+from livescc.server.problems import Refusal, documented, invalid
+from livescc.server.routes.parameters import COMMON_ERRORS
+from livescc.server.state import loaded_view
+
+MAX_PAGE = 10_000
+MAX_SIZE = 2**32 - 1
+
+CommunityId = Annotated[int, Path(ge=1, le=2**53)]
+Limit = Annotated[int, Query(ge=1, le=MAX_PAGE)]
+CURSOR_HELP = "The `next` of the page before."
+NOT_LIVE = {
+    **documented({404: "No community is known to have had this id."}),
+    410: {"model": Retired, "description": "The id is retired."},
+}
+
+router = APIRouter(tags=["communities"], responses=COMMON_ERRORS)
+
+
+@router.get("/v1/communities")
+def communities(
+    request: Request,
+    limit: Limit = 100,
+    cursor: Annotated[
+        str | None, Query(pattern="^[0-9]{1,10}-[0-9]{1,16}$", description=CURSOR_HELP)
+    ] = None,
+) -> CommunityPage:
+    """Communities, largest first and then by id."""
+    after = None
+    if cursor:
+        size, community = map(int, cursor.split("-"))
+        after = community, min(size, MAX_SIZE)
+    found, batch = loaded_view(request).communities(after, limit + 1)
+    page = [CommunitySize(community=community, size=size) for community, size in found[:limit]]
+    following = f"{page[-1].size}-{page[-1].community}" if len(found) > limit else None
+    return CommunityPage(communities=page, next=following, batch=batch)
+
+
+@router.get("/v1/communities/{id}", responses=NOT_LIVE)
+def community(request: Request, id: CommunityId) -> Community:
+    """A community's size, or what became of it."""
+    fate, _, batch = loaded_view(request).community(id)
+    _check_live(id, fate, batch)
+    return Community(community=id, size=fate.size, batch=batch)
+
+
+@router.get("/v1/communities/{id}/members", responses=NOT_LIVE)
+def members(
+    request: Request,
+    id: CommunityId,
+    limit: Limit = 1000,
+    cursor: Annotated[
+        str | None, Query(max_length=2 * MAX_ID_BYTES, description=CURSOR_HELP)
+    ] = None,
+) -> MemberPage:
+    """A community's members: numeric ids by value, and then the others by their bytes."""
+    try:
+        after = checked_id(bytes.fromhex(cursor).decode()) if cursor else None
+    except ValueError:
+        raise invalid("query cursor: this is not the `next` of a page of members") from None
+    fate, found, batch = loaded_view(request).community(id, after, limit + 1)
+    _check_live(id, fate, batch)
+    following = found[limit - 1].encode().hex() if len(found) > limit else None
+    page = found[:limit]
+    return MemberPage(community=id, size=fate.size, members=page, next=following, batch=batch)
+
+
+@router.get("/v1/community-events", response_model=CommunityEvents)
+def community_events(
+    request: Request,
+    limit: Annotated[int, Query(ge=1, le=1000)] = 50,
+    min_size: Annotated[
+        int, Query(ge=1, le=MAX_SIZE, description="The least that the second largest part moved.")
+    ] = 1,
+) -> Response:
+    """A selection of the latest merges and splits, newest first, in which large ones last."""
+    body = loaded_view(request).community_events(min_size, limit)
+    return Response(body, media_type="application/json")
+
+
+def _check_live(community: int, fate: Fate, batch: int) -> None:
+    if fate.state == "unused":
+        raise Refusal(404, "unknown_community", f"there is no community {community}", batch=batch)
+    if fate.state == "retired":
+        message = f"community {community} is retired"
+        if fate.absorbed_by:
+            message += f": community {fate.absorbed_by} absorbed it in batch {fate.absorbed_in}"
+        raise Refusal(
+            410,
+            "retired",
+            message,
+            community=community,
+            absorbed_by=fate.absorbed_by,
+            absorbed_in=fate.absorbed_in,
+            successor=fate.successor,
+            batch=batch,
+        )

@@ -1,0 +1,53 @@
+"""Parameters and errors that several routes share."""
+
+from typing import Annotated, Any
+from urllib.parse import unquote
+
+from fastapi import Query, Request
+from pydantic import AfterValidator
+
+from livescc.answers import MAX_ID_BYTES, checked_id
+from livescc.server.problems import documented, invalid
+
+ID_SCHEMA = {"type": "string", "minLength": 1, "maxLength": MAX_ID_BYTES}
+
+NEEDS_TOKEN = documented({401: "The token is missing or wrong."})
+COMMON_ERRORS = NEEDS_TOKEN | documented(
+    {
+        422: "A parameter is wrong; the message names it.",
+        503: "The membership is still loading.",
+    }
+)
+
+# Declared by hand, because the framework's own parsing would cost more than the lookup.
+USER_IN_PATH: dict[str, Any] = {
+    "parameters": [
+        {
+            "name": "id",
+            "in": "path",
+            "required": True,
+            "description": "The user's id, percent-encoded.",
+            "schema": ID_SCHEMA,
+        },
+        {
+            "name": "user",
+            "in": "query",
+            "description": "Stands in for the id, where a browser or a proxy rewrites paths.",
+            "schema": ID_SCHEMA,
+        },
+    ]
+}
+
+
+UserId = Annotated[str, AfterValidator(checked_id)]
+UserInQuery = Annotated[UserId, Query(min_length=1, max_length=MAX_ID_BYTES)]
+
+
+def user_in_path(request: Request) -> str:
+    user = unquote(request.scope["path_params"]["id"])
+    if request.scope["query_string"]:
+        user = request.query_params.get("user", user)
+    try:
+        return checked_id(user)
+    except ValueError as error:
+        raise invalid(str(error)) from None

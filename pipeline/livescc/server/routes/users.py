@@ -1,0 +1,97 @@
+"""Which community a user is in."""
+
+import asyncio
+import json
+
+from fastapi import APIRouter, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from starlette.requests import ClientDisconnect
+
+from livescc._core import TooManyUsers
+from livescc.answers import Lookup, Same, User
+from livescc.server.problems import Refusal, documented, invalid, unknown_user
+from livescc.server.routes.parameters import (
+    COMMON_ERRORS,
+    ID_SCHEMA,
+    USER_IN_PATH,
+    UserInQuery,
+    user_in_path,
+)
+from livescc.server.state import loaded_view, state_of
+
+BODY_SECONDS = 30.0
+JSON = "application/json"
+LOOKUP_SCHEMA = {
+    "type": "object",
+    "required": ["users"],
+    "properties": {
+        "users": {"type": "array", "items": {"anyOf": [ID_SCHEMA, {"type": "integer"}]}}
+    },
+}
+
+router = APIRouter(tags=["users"], responses=COMMON_ERRORS)
+
+
+@router.get(
+    "/v1/users/{id:path}",
+    response_model=User,
+    responses=documented({404: "There is no such user."}),
+    openapi_extra=USER_IN_PATH,
+)
+async def user(request: Request) -> Response:
+    """A user's community, and its size."""
+    name = user_in_path(request)
+    community, size, batch = loaded_view(request).user(name)
+    if community is None:
+        raise unknown_user(name, batch=batch)
+    body = f'{{"user":{json.dumps(name)},"community":{community},"size":{size},"batch":{batch}}}'
+    return Response(body, media_type=JSON)
+
+
+@router.get("/v1/same")
+async def same(request: Request, a: UserInQuery, b: UserInQuery) -> Same:
+    """Whether two users share a community. False if either is unknown."""
+    together, batch = loaded_view(request).same(a, b)
+    return Same(same=together, batch=batch)
+
+
+@router.post(
+    "/v1/lookup",
+    response_model=Lookup,
+    responses=documented(
+        {
+            408: "The body came too slowly.",
+            413: "The body is too large, or names too many users.",
+            429: "Too many lookups are in hand.",
+        }
+    ),
+    openapi_extra={"requestBody": {"required": True, "content": {JSON: {"schema": LOOKUP_SCHEMA}}}},
+)
+async def lookup(request: Request) -> Response:
+    """The communities of many users, all as of one batch."""
+    state, view = state_of(request), loaded_view(request)
+    with state.lookups:
+        body = await _read_body(request, state.options.max_body_bytes)
+        try:
+            answer = await run_in_threadpool(view.lookup, body, state.options.max_lookup)
+        except TooManyUsers as error:
+            raise Refusal(413, "too_large", str(error)) from None
+        except ValueError as error:
+            raise invalid(str(error)) from None
+    return Response(answer, media_type=JSON)
+
+
+async def _read_body(request: Request, limit: int) -> bytes:
+    too_large = Refusal(413, "too_large", f"the body is over the limit of {limit} bytes")
+    if int(request.headers.get("content-length", 0)) > limit:
+        raise too_large
+    body = bytearray()
+    try:
+        async with asyncio.timeout(BODY_SECONDS):
+            async for piece in request.stream():
+                body += piece
+                if len(body) > limit:
+                    raise too_large
+    except (TimeoutError, ClientDisconnect):
+        raise Refusal(408, "too_slow", f"the body did not come in {BODY_SECONDS:g} s") from None
+    return bytes(body)

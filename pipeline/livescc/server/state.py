@@ -1,0 +1,87 @@
+"""What the routes read, and the bounds on the work that they may have in hand."""
+
+import asyncio
+from typing import Literal
+
+from fastapi import Request
+from prometheus_client import CollectorRegistry
+
+from livescc._core import View
+from livescc.graph import Graph
+from livescc.server.options import ServerOptions
+from livescc.server.problems import RETRY_SOON, Refusal
+
+LOOKUPS_AT_ONCE = 64
+SEARCHES_AT_ONCE = 64
+
+
+class Slots:
+    """Turns a request away when `limit` of its kind are in hand. For the event loop alone."""
+
+    def __init__(self, limit: int, kind: str) -> None:
+        self.limit, self.kind, self.taken = limit, kind, 0
+
+    def __enter__(self) -> None:
+        if self.taken >= self.limit:
+            message = f"the limit of {self.limit} {self.kind} at once is reached"
+            raise Refusal(429, "busy", message, RETRY_SOON)
+        self.taken += 1
+
+    def __exit__(self, *_: object) -> None:
+        self.taken -= 1
+
+
+class Bell:
+    """Wakes the streams, from any thread, and costs nothing while none is waiting."""
+
+    def __init__(self) -> None:
+        self._waiting: tuple[asyncio.AbstractEventLoop, asyncio.Event] | None = None
+
+    def next_ring(self) -> asyncio.Event:
+        """Take this before looking for news, and wait on it after finding none."""
+        waiting = self._waiting
+        if waiting is None or waiting[1].is_set():
+            waiting = self._waiting = asyncio.get_running_loop(), asyncio.Event()
+        return waiting[1]
+
+    def ring(self) -> None:
+        if (waiting := self._waiting) and not waiting[1].is_set() and not waiting[0].is_closed():
+            waiting[0].call_soon_threadsafe(waiting[1].set)
+
+
+class State:
+    """The pipeline's threads write the plain attributes; the event loop reads them."""
+
+    def __init__(self, options: ServerOptions, registry: CollectorRegistry) -> None:
+        self.options, self.registry = options, registry
+        self.view = View(options.change_history_bytes)
+        self.graph: Graph | None = None
+        self.role: Literal["leader", "standby", "replica"] = "leader"
+        self.loads = 0
+        """How often the view has started afresh."""
+        self.ready = False
+        self.failed = False
+        self.closing = False
+        self.seconds = 0.0
+        self.bell = Bell()
+        self.streams = Slots(options.max_streams, "open streams")
+        self.lookups = Slots(LOOKUPS_AT_ONCE, "lookups")
+        self.searches = Slots(SEARCHES_AT_ONCE, "path and suggestion searches")
+        self.searcher = asyncio.Lock()
+        """Searches take turns, so that together they use one core at most."""
+
+    def check_loaded(self) -> None:
+        if not self.loads:
+            raise Refusal(503, "not_ready", "the membership is still loading", RETRY_SOON)
+
+
+def state_of(request: Request) -> State:
+    # A framework dependency would cost more than the lookup that it serves.
+    state: State = request.scope["app"].state.livescc
+    return state
+
+
+def loaded_view(request: Request) -> View:
+    state = state_of(request)
+    state.check_loaded()
+    return state.view
