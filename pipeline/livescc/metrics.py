@@ -166,7 +166,7 @@ def _graph_metrics(graph: Graph) -> Iterator[Metric]:
 
     labels, floors = list(SIZE_BUCKETS), list(SIZE_BUCKETS.values())
     by_size = dict.fromkeys(labels, 0)
-    for size, communities in graph.size_counts().items():
+    for size, communities in graph.size_counts():
         by_size[labels[bisect_right(floors, size) - 1]] += communities
     yield _gauge_by("communities_by_size", "Communities by their number of users", "size", by_size)
 
