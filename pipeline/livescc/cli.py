@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from livescc import logs, progress
-from livescc.connectors.files.options import FileOptions
+from livescc.connectors.files.options import STANDARD_STREAM, FileOptions
 from livescc.connectors.kafka.address import SCHEME
 from livescc.connectors.kafka.options import ConsumerOptions, KafkaOptions
 from livescc.errors import LivesccError, UsageError
@@ -189,8 +189,8 @@ def _source(settings: Settings) -> str:
 
 def _can_draw(settings: Settings) -> bool:
     """A live display needs a terminal to itself: results printed there would tear it."""
-    outputs = settings.get(RunOptions).summary, *settings.get(FileOptions).model_dump().values()
-    shared = sys.stdout.isatty() and "-" in map(str, outputs)
+    outputs = settings.get(RunOptions).summary, *settings.get(FileOptions).outputs().values()
+    shared = sys.stdout.isatty() and STANDARD_STREAM in outputs
     return sys.stderr.isatty() and not shared and settings.get(logs.LogOptions).log_format == "text"
 
 

@@ -81,11 +81,12 @@ def _flag(name: str, field: FieldInfo) -> click.Option:
 
 
 def _help(name: str, field: FieldInfo) -> tuple[str, str]:
-    text = f"{(field.description or '').rstrip('.')}."
+    text = f"{(field.description or '').removesuffix('.')}."
     if is_secret(field):
         return f"${variable_name(name)}", text
     if value_type(field) is bool:
-        return flag_name(f"no_{name}" if field.default else name), text
+        turn_off = f" On, unless {flag_name(f'no_{name}')} is given." if field.default else ""
+        return flag_name(name), text + turn_off
     if is_repeatable(field):
         text += " Can be repeated."
     elif field.default is not None:
