@@ -1,7 +1,6 @@
 """One run: restore the state, open the sinks, and drive the pipeline until the source ends."""
 
 import logging
-import os
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -10,6 +9,7 @@ from functools import partial
 from threading import Event
 
 from livescc._core import Engine
+from livescc.graph import available_cores
 from livescc.input_options import InputOptions
 from livescc.pipeline import Pipeline
 from livescc.run_options import RunOptions
@@ -28,9 +28,7 @@ class Finished:
 
 
 def worker_count(options: RunOptions) -> int:
-    if options.workers:
-        return options.workers
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return options.workers or available_cores()
 
 
 def run(

@@ -24,13 +24,18 @@ class Summary:
 
     @classmethod
     def of(cls, engine: Engine, seconds: float) -> Self:
+        stats = Graph.wrap(engine.graph).stats()
         return cls(
             events=sum(engine.events.values()),
             rejected=sum(engine.rejects.values()),
+            users=stats.users,
+            edges=stats.edges,
+            communities=stats.communities,
+            largest=stats.largest,
             seconds=round(seconds, 3),
+            batch=stats.batch,
             events_by_op=engine.events,
             rejected_by_cause=engine.rejects,
-            **asdict(Graph.wrap(engine.graph).stats()),
         )
 
     def to_json(self) -> str:

@@ -1,5 +1,8 @@
 from collections.abc import Sequence
 
+from livescc._core.decode import Records
+from livescc._core.engine import Applied
+
 class RecordBatchError(Exception):
     """A fetched batch cannot be read."""
 
@@ -10,6 +13,7 @@ class Fetched:
     def oldest(self) -> float | None:
         """The earliest timestamp, as Unix time."""
     def digest(self) -> str: ...
+    def values(self) -> Records: ...
     def to_list(self) -> list[tuple[int, int, bytes | None, bytes | None]]:
         """Partition, offset, key and value of each. Slow: not for events or changes."""
 
@@ -50,4 +54,8 @@ class Packer:
         """The records added so far, by partition."""
     def add(self, key: bytes | None, value: bytes | None) -> None: ...
     def add_event_lines(self, lines: bytes) -> None: ...
+    def add_changes(self, applied: Applied, start: int) -> int | None:
+        """If the packer fills up, `take` and call again with the `start` that this returns."""
+    def add_community_events(self, applied: Applied, start: int) -> int | None: ...
+    def add_rejects(self, applied: Applied, start: int) -> int | None: ...
     def take(self) -> list[Packed]: ...

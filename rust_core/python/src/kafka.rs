@@ -1,10 +1,14 @@
 //! Binding for Kafka's record batches.
 
+use livescc_stream::decode::{self, Place};
 use livescc_stream::kafka;
 use parking_lot::Mutex;
 use pyo3::exceptions::{PyException, PyIndexError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
+
+use crate::decode::Records;
+use crate::engine::Applied;
 
 pyo3::create_exception!(_core, RecordBatchError, PyException, "A fetched batch cannot be read.");
 
@@ -31,6 +35,17 @@ impl Fetched {
 
     fn digest(&self, py: Python<'_>) -> String {
         format!("{:016x}", py.detach(|| self.records.digest()))
+    }
+
+    fn values(&self, py: Python<'_>) -> Records {
+        py.detach(|| {
+            let mut values =
+                decode::Records::with_capacity(self.records.len(), self.records.size());
+            for kafka::Record { partition, offset, value, .. } in self.records.iter() {
+                values.push(value, Place::Offset { partition, offset });
+            }
+            Records(values)
+        })
     }
 
     fn to_list(&self) -> Vec<Row<'_>> {
@@ -158,6 +173,23 @@ impl Packer {
 
     fn add_event_lines(&mut self, py: Python<'_>, lines: &[u8]) {
         py.detach(|| self.0.push_event_lines(lines));
+    }
+
+    fn add_changes(&mut self, py: Python<'_>, applied: &Applied, start: usize) -> Option<usize> {
+        py.detach(|| self.0.push_changes(&applied.0.outcome, start))
+    }
+
+    fn add_community_events(
+        &mut self,
+        py: Python<'_>,
+        applied: &Applied,
+        start: usize,
+    ) -> Option<usize> {
+        py.detach(|| self.0.push_community_events(&applied.0.outcome, start))
+    }
+
+    fn add_rejects(&mut self, py: Python<'_>, applied: &Applied, start: usize) -> Option<usize> {
+        py.detach(|| self.0.push_rejects(applied.0.outcome.batch, &applied.0.rejects, start))
     }
 
     fn take(&mut self) -> Vec<Packed> {

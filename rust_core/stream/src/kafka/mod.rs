@@ -8,6 +8,7 @@ mod fetched;
 mod merge;
 mod pack;
 mod partition;
+mod results;
 mod unpack;
 mod wire;
 
