@@ -44,7 +44,7 @@ class Chart {
     return {
       width: box.clientWidth,
       height: box.clientHeight,
-      padding: [8, 4, 0, 0],
+      padding: [8, 22, 0, 0],
       legend: { show: false },
       cursor: { y: false, drag: { x: false } },
       hooks: { setCursor: [() => this.#showReading()] },

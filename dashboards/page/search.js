@@ -4,7 +4,7 @@ import { Refusal, ask } from "./api.js";
 import { drawCycle } from "./cycle.js";
 import { byId, communityLink, counted, element, linkTo, note, userLink, whole } from "./dom.js";
 
-const MEMBERS_SHOWN = 24;
+const MEMBERS_SHOWN = 12;
 const SUGGESTIONS_SHOWN = 8;
 
 const form = byId("search");
@@ -62,18 +62,27 @@ async function aboutCommunity(community) {
   ];
 }
 
+async function invitation() {
+  const { communities } = await ask("communities", { limit: 1 }).catch(() => ({ communities: [] }));
+  const example = communities.length ? await aboutCommunity(communities[0].community).catch(() => []) : [];
+  return [note("Type a user's id, or pick a community to see its members."), ...example];
+}
+
 function respond({ user, other, community }) {
   if (community) return aboutCommunity(community);
   if (user) return other && other !== user ? aboutPair(user, other) : aboutUser(user);
-  return Promise.resolve([note("Type a user's id, or pick a community to see its members.")]);
+  return invitation();
+}
+
+const question = () => Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
+
+function fillForm() {
+  for (const name of ["user", "other"]) form.elements[name].value = question()[name] ?? "";
 }
 
 export async function showAnswer() {
   const asked = location.hash;
-  const question = Object.fromEntries(new URLSearchParams(asked.slice(1)));
-  form.elements.user.value = question.user ?? "";
-  form.elements.other.value = question.other ?? "";
-  const content = await respond(question).catch(explain);
+  const content = await respond(question()).catch(explain);
   if (location.hash === asked) answer.replaceChildren(...content);
 }
 
@@ -84,8 +93,11 @@ form.addEventListener("submit", (event) => {
   showAnswer();
 });
 
-// A followed link may be far from its answer, or be replaced by it.
-addEventListener("hashchange", () => showAnswer().then(() => answer.focus()));
+addEventListener("hashchange", async () => {
+  fillForm();
+  await showAnswer();
+  answer.focus(); // The link that was followed may be far away, or gone.
+});
 
 addEventListener("keydown", (event) => {
   if (event.key !== "/" || event.target.matches("input")) return;
@@ -93,3 +105,5 @@ addEventListener("keydown", (event) => {
   form.elements.user.select();
   form.elements.user.focus();
 });
+
+fillForm();

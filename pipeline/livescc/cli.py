@@ -20,11 +20,12 @@ from livescc.flags import Command, SourceOption, read_settings
 from livescc.generate import StreamOptions, TopicOptions
 from livescc.input_options import InputOptions
 from livescc.query import query
+from livescc.reject_log import RejectLog
 from livescc.run_options import RunOptions
 from livescc.server.options import ServerOptions
 from livescc.settings import Settings
 from livescc.signals import stop_on_signal
-from livescc.stages import Observer
+from livescc.stages import Observer, Role
 
 if TYPE_CHECKING:
     from livescc.metrics import ProcessMetrics
@@ -91,12 +92,13 @@ def run(**flags: Any) -> None:
     settings = read_settings(flags)
     source, server = _source(settings), settings.get(ServerOptions)
     keeps_snapshots = settings.get(RunOptions).state is not None
+    from_kafka = source.startswith(SCHEME)
     stop = stop_on_signal()
-    with _watchers(server, keeps_snapshots) as watchers:
+    with _watchers(server, "standby" if from_kafka else "leader", keeps_snapshots) as watchers:
         with progress.figures(_can_draw(settings)) as figures:
-            summary = launch(source, settings, [*watchers, *figures], stop)
+            summary = launch(source, settings, [*watchers, *figures, RejectLog()], stop)
         _log_summary(summary)
-        if watchers and not source.startswith(SCHEME) and not stop.is_set():
+        if watchers and not from_kafka and not stop.is_set():
             log.info("the input has ended; still serving, until Ctrl-C")
             stop.wait()
 
@@ -123,8 +125,7 @@ def replica(**flags: Any) -> None:
     kafka = settings.get(KafkaOptions)
     if server.listen is None:
         raise UsageError("a replica needs an address to serve on, such as --listen 8081")
-    stop, metrics = stop_on_signal(), ProcessMetrics()
-    metrics.role("replica")
+    stop, metrics = stop_on_signal(), ProcessMetrics("replica")
     with _serving(server, metrics) as service:
         run_replica(source, kafka, service, stop)
 
@@ -147,7 +148,7 @@ def demo(**flags: Any) -> None:
     options = settings.get(StreamOptions, rate=RATE)
     server = settings.get(ServerOptions, listen=free_address())
     stop = stop_on_signal()
-    with _watchers(server, keeps_snapshots=False) as watchers:
+    with _watchers(server, "leader", keeps_snapshots=False) as watchers:
         with progress.figures(_can_draw(settings), logged=True) as figures:
             summary = play(options, [*watchers, *figures], stop)
         _log_summary(summary)
@@ -207,14 +208,16 @@ def _serving(options: ServerOptions, metrics: ProcessMetrics) -> Iterator[Servic
 
 
 @contextmanager
-def _watchers(options: ServerOptions, keeps_snapshots: bool) -> Iterator[list[Observer]]:
+def _watchers(
+    options: ServerOptions, role: Role, keeps_snapshots: bool
+) -> Iterator[list[Observer]]:
     """The metrics and the query service, if there is an address to serve them on."""
     if options.listen is None:
         yield []
         return
     from livescc.metrics import Metrics
 
-    metrics = Metrics(keeps_snapshots)
+    metrics = Metrics(role, keeps_snapshots)
     with _serving(options, metrics) as service:
         yield [metrics, service]
 

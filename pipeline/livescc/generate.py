@@ -25,7 +25,9 @@ class StreamOptions(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     users: int = Field(50_000, ge=2, le=10**9, description="Users in the grown network")
-    follows_per_user: int = Field(8, ge=1, le=1000, description="Follows of an average user")
+    follows_per_user: int = Field(
+        8, ge=1, le=1000, description="Follows for each user, repeated ones included"
+    )
     circles: int | None = Field(
         None,
         ge=1,

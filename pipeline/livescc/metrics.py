@@ -43,11 +43,12 @@ SIZE_BUCKETS = {
 class ProcessMetrics(Observer):
     """What every instance reports, a replica too: its role, memory and processor time."""
 
-    def __init__(self) -> None:
+    def __init__(self, role: str) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self.registry = CollectorRegistry()
         ProcessCollector(namespace="livescc", registry=self.registry)
         self._roles = self._gauges("role", "1 for the role that this instance has", "role", ROLES)
+        self.role(role)
 
     def role(self, role: str) -> None:
         for name, gauge in self._roles.items():
@@ -61,8 +62,8 @@ class ProcessMetrics(Observer):
 class Metrics(ProcessMetrics, Collector):
     """Takes a few sums from each batch. The rest is read only when Prometheus asks."""
 
-    def __init__(self, keeps_snapshots: bool = False) -> None:
-        super().__init__()
+    def __init__(self, role: Role = "leader", keeps_snapshots: bool = False) -> None:
+        super().__init__(role)
         self._declare_counters()
         self._declare_timings()
         self._queued = self._gauges(

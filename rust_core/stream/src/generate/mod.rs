@@ -46,7 +46,7 @@ impl Generator {
             edges: Vec::new(),
             full_edges: users as usize * follows_per_user as usize,
             bridges: Vec::new(),
-            until_bridge: users,
+            until_bridge: users / 2,
             pending: None,
         }
     }
@@ -71,7 +71,7 @@ impl Generator {
         self.until_bridge -= 1;
         if self.rng.f64() < USER_EVENT_SHARE {
             let op = if self.rng.bool() { Op::AddUser } else { Op::RemoveUser };
-            let circle = self.circle();
+            let circle = self.circle(1);
             return (op, self.member(circle, 1), 0);
         }
         // Near full size the two are equally likely; a young network seldom unfollows.
@@ -84,7 +84,7 @@ impl Generator {
     }
 
     fn follow(&mut self) -> Step {
-        let circle = self.circle();
+        let circle = self.circle(1);
         let follower = self.member(circle, 1);
         let home = if self.rng.f64() < OUTWARD_SHARE { 0 } else { circle };
         let mut followee = self.member(home, 3);
@@ -103,7 +103,7 @@ impl Generator {
         let (op, (a, b)) = if self.rng.usize(..BRIDGES) < self.bridges.len() {
             (Op::Unfollow, self.bridges.swap_remove(self.rng.usize(..self.bridges.len())))
         } else {
-            let (first, second) = (self.circle(), self.circle());
+            let (first, second) = (self.circle(2), self.circle(2));
             if first == second {
                 return self.follow();
             }
@@ -119,20 +119,23 @@ impl Generator {
         self.starts[self.starts.len() - 1]
     }
 
-    /// A circle, chosen in proportion to its size.
-    fn circle(&mut self) -> usize {
-        let user = self.rng.u32(..self.users());
+    /// A circle, chosen in proportion to its size if `skew` is 1.
+    fn circle(&mut self, skew: u32) -> usize {
+        let user = (f64::from(self.users()) * self.draw(skew)) as u32;
         self.starts.partition_point(|&start| start <= user) - 1
     }
 
-    /// One of the users who have joined `circle` so far. A `skew` above 1 favours the first.
+    /// One of the users who have joined `circle` so far.
     fn member(&mut self, circle: usize, skew: u32) -> u32 {
         let size = self.starts[circle + 1] - self.starts[circle];
         let joined = (self.edges.len() as f64 / self.full_edges as f64 * 1.25 + 0.02).min(1.0);
-        let draw = self.rng.f64();
+        self.starts[circle] + (f64::from(size) * joined * self.draw(skew)) as u32
+    }
+
+    /// From 0 up to 1. A `skew` above 1 favours the low end.
+    fn draw(&mut self, skew: u32) -> f64 {
         // Not `powi`, whose rounding differs between machines.
-        let place = (0..skew).fold(joined, |place, _| place * draw);
-        self.starts[circle] + (f64::from(size) * place) as u32
+        std::iter::repeat_n(self.rng.f64(), skew as usize).product()
     }
 }
 
