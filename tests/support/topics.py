@@ -4,7 +4,14 @@ import json
 import uuid
 
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Producer, TopicPartition
-from confluent_kafka.admin import AdminClient, ConfigResource, NewPartitions, NewTopic
+from confluent_kafka.admin import (
+    AdminClient,
+    AlterConfigOpType,
+    ConfigEntry,
+    ConfigResource,
+    NewPartitions,
+    NewTopic,
+)
 
 from support.cli import wait_for
 
@@ -13,9 +20,9 @@ def _config(broker, settings=()):
     return {"bootstrap.servers": broker, "log_level": 0, **dict(settings)}
 
 
-def _admin(broker, call):
+def administer(broker, method, items):
     admin = AdminClient(_config(broker))
-    return [future.result(60) for future in call(admin).values()]
+    return [future.result(60) for future in getattr(admin, method)(items).values()]
 
 
 def partition_count(broker, topic):
@@ -27,29 +34,29 @@ def partition_count(broker, topic):
 def create_topic(broker, partitions=4, settings=None, name=None):
     name = name or f"follows-{uuid.uuid4().hex[:8]}"
     topic = NewTopic(name, partitions, config={"retention.ms": "-1", **(settings or {})})
-    _admin(broker, lambda admin: admin.create_topics([topic]))
+    administer(broker, "create_topics", [topic])
     wait_for(lambda: partition_count(broker, name) == partitions)
     return name
 
 
 def delete_topic(broker, topic):
-    _admin(broker, lambda admin: admin.delete_topics([topic]))
+    administer(broker, "delete_topics", [topic])
     wait_for(lambda: not partition_count(broker, topic))
 
 
 def add_partitions(broker, topic, total):
-    _admin(broker, lambda admin: admin.create_partitions([NewPartitions(topic, total)]))
+    administer(broker, "create_partitions", [NewPartitions(topic, total)])
     wait_for(lambda: partition_count(broker, topic) == total)
 
 
 def delete_records(broker, topic, partition, below):
     place = TopicPartition(topic, partition, below)
-    _admin(broker, lambda admin: admin.delete_records([place]))
+    administer(broker, "delete_records", [place])
 
 
 def topic_settings(broker, topic):
     resource = ConfigResource("topic", topic)
-    [found] = _admin(broker, lambda admin: admin.describe_configs([resource]))
+    [found] = administer(broker, "describe_configs", [resource])
     return {name: entry.value for name, entry in found.items()}
 
 
@@ -101,8 +108,8 @@ def read_json(broker, topic):
     return [json.loads(message.value()) for message in read_messages(broker, topic)]
 
 
-def end_offsets(broker, topic):
-    client = consumer(broker)
+def end_offsets(broker, topic, isolation="read_committed"):
+    client = consumer(broker, isolation=isolation)
     places = [TopicPartition(topic, number) for number in range(partition_count(broker, topic))]
     ends = [client.get_watermark_offsets(place, timeout=60)[1] for place in places]
     client.close()
@@ -115,3 +122,9 @@ def group_offsets(broker, group, topic):
     offsets = [max(place.offset, 0) for place in client.committed(places, timeout=60)]
     client.close()
     return offsets
+
+
+def change_setting(broker, topic, name, value):
+    entry = ConfigEntry(name, value, incremental_operation=AlterConfigOpType.SET)
+    resource = ConfigResource("topic", topic, incremental_configs=[entry])
+    administer(broker, "incremental_alter_configs", [resource])

@@ -1,0 +1,52 @@
+"""Runs livescc, and makes it signal itself at one step: SIGNAL STEP COUNT ARGUMENTS..."""
+
+import itertools
+import os
+import runpy
+import signal
+import sys
+import time
+
+from livescc.connectors.kafka.seam import BatchProducer
+from livescc.connectors.kafka.sink import KafkaSink
+from livescc.connectors.kafka.transaction import Transactions
+from livescc.snapshots import Snapshots
+from livescc.state import StateDirectory
+
+# The signal comes when the method returns.
+STEPS = {
+    "fenced": (Transactions, "fence"),
+    "begun": (Transactions, "begin"),
+    "results in flight": (BatchProducer, "send"),
+    "results sent": (KafkaSink, "_send_results"),
+    "journal sent": (Transactions, "flush"),
+    "offsets in flight": (BatchProducer, "send_offsets"),
+    "offsets sent": (Transactions, "send_offsets"),
+    "commit in flight": (BatchProducer, "commit"),
+    "committed": (Transactions, "commit"),
+    "snapshot in flight": (Snapshots, "write_behind"),
+    "snapshot written": (StateDirectory, "save"),
+}
+
+
+def arm(signal_name, step, count):
+    owner, name = STEPS[step]
+    original, calls = getattr(owner, name), itertools.count(1)
+
+    def faulty(*arguments):
+        result = original(*arguments)
+        if step == "journal sent" and not arguments[1].topic.endswith(".batches"):
+            return result
+        if next(calls) == count:
+            if step.endswith("in flight"):
+                time.sleep(0.0005)
+            print(f"fault: {step}", file=sys.stderr, flush=True)
+            os.kill(os.getpid(), signal.Signals[signal_name])
+        return result
+
+    setattr(owner, name, faulty)
+
+
+if __name__ == "__main__":
+    arm(sys.argv.pop(1), sys.argv.pop(1), int(sys.argv.pop(1)))
+    runpy.run_module("livescc", run_name="__main__")

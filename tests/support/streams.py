@@ -1,0 +1,143 @@
+"""One input topic with its runs, and an audit of all that they published."""
+
+import heapq
+import json
+from collections import defaultdict, deque
+from contextlib import contextmanager
+from itertools import cycle
+from threading import Event, Thread
+
+from support import topics
+from support.cli import livescc
+from support.instances import Instance
+from support.oracle import Model, random_events
+
+POISON = [b"{cut off", b"\xff\xfe\x00", b'{"op": "poke", "user": "ann"}', b'{"op": "follow"}']
+
+
+class Stream:
+    def __init__(self, broker, directory, partitions=4, settings=None):
+        self.broker, self.state = broker, directory / "state"
+        self.topic = topics.create_topic(broker, partitions, settings)
+        self.url, self.group = f"kafka://{broker}/{self.topic}", f"livescc.{self.topic}"
+        # So sparse that communities keep merging and splitting.
+        self._events = cycle(random_events(7, 20_000, 150, weights=(50, 38, 2, 10)))
+        self._poison = cycle(POISON)
+        self._producer = topics.producer(broker, linger_ms=0)
+
+    def feed(self, count, poison=1):
+        """Produce the next events, and some poison."""
+        records = [next(self._events) for _ in range(count)]
+        records += [next(self._poison) for _ in range(poison)]
+        topics.send(self._producer, self.topic, records)
+
+    @contextmanager
+    def flowing(self):
+        """Produce a trickle all the while."""
+        done = Event()
+
+        def trickle():
+            while not done.wait(0.03):
+                self.feed(10)
+
+        thread = Thread(target=trickle)
+        thread.start()
+        try:
+            yield
+        finally:
+            done.set()
+            thread.join()
+
+    def run(self, *options, status=0):
+        """Run to the end of the topic."""
+        return livescc("run", self.url, "--until-caught-up", *options, status=status)
+
+    def summary(self, *options):
+        return json.loads(self.run("--summary", "-", *options).stdout)
+
+    def start(self, *options, fault=None):
+        return Instance("run", self.url, *options, fault=fault)
+
+    def snapshots(self):
+        return sorted(self.state.glob("snapshot-*.livescc"))
+
+    def caught_up(self):
+        committed = topics.group_offsets(self.broker, self.group, self.topic)
+        return committed == topics.end_offsets(self.broker, self.topic)
+
+    def output(self, ending):
+        return topics.read_json(self.broker, f"{self.topic}.{ending}")
+
+    def input(self):
+        return topics.read_messages(self.broker, self.topic)
+
+    def membership(self):
+        """What an ordinary consumer of the compacted topic ends up with."""
+        latest = {}
+        for message in topics.read_messages(self.broker, f"{self.topic}.membership"):
+            latest[message.key().decode()] = message.value() and json.loads(message.value())["new"]
+        return {user: community for user, community in latest.items() if community}
+
+    def audit(self, messages=None, bootstrap=()):
+        """Check that the output is exactly what scipy and the id rule give for the input.
+
+        Only the batches' boundaries are taken from the run. `messages` is the input, if some of it
+        is gone from the topic by now. Returns the model.
+        """
+        assert self.caught_up()
+        entries = self.output("batches")
+        assert [entry["batch"] for entry in entries] == list(range(1, len(entries) + 1))
+        model, changes, events, rejects = Model(), [], [], []
+        for entry, batch in zip(entries, _batches(messages or self.input(), entries), strict=True):
+            good = [json.loads(row.value()) for row in batch if row.value() not in POISON]
+            rejects += [(row.partition(), row.offset()) for row in batch if row.value() in POISON]
+            before = model.membership
+            changes += model.apply(good if model.batch else [*bootstrap, *good])
+            events += _community_events(model.batch, before, model.membership)
+            totals = entry["totals"]
+            assert (totals["users"], totals["edges"]) == (len(model.users), len(model.edges))
+        assert self._records_by_user() == _records_by_user(changes)
+        found = [
+            (row["batch"], row["event"], row["community"]) for row in self.output("communities")
+        ]
+        assert found == events
+        assert [(row["partition"], row["offset"]) for row in self.output("rejected")] == rejects
+        return model
+
+    def _records_by_user(self):
+        records = defaultdict(list)
+        for message in topics.read_messages(self.broker, f"{self.topic}.membership"):
+            records[message.key().decode()].append(message.value() and json.loads(message.value()))
+        return records
+
+
+def _batches(messages, entries):
+    """Cut the input as the journal says, and order each batch by the documented rule."""
+    starts, logs = entries[0]["origin"]["starts"], defaultdict(deque)
+    for message in messages:
+        if message.partition() >= len(starts) or message.offset() >= starts[message.partition()]:
+            logs[message.partition()].append(message)
+    for entry in entries:
+        parts = [[] for _ in entry["input"]["ends"]]
+        for number, (part, end) in enumerate(zip(parts, entry["input"]["ends"], strict=True)):
+            while logs[number] and logs[number][0].offset() < end:
+                part.append(logs[number].popleft())
+        yield list(heapq.merge(*parts, key=lambda message: message.timestamp()[1]))
+    assert not any(logs.values()), "some input is in no batch"
+
+
+def _records_by_user(changes):
+    records = defaultdict(list)
+    for change in changes:
+        records[change["user"]] += [change] if change["new"] else [change, None]
+    return records
+
+
+def _community_events(batch, before, after):
+    moves = {(before[user], after[user]) for user in before.keys() & after.keys()}
+    went_to, came_from = defaultdict(set), defaultdict(set)
+    for old, new in moves:
+        went_to[old].add(new)
+        came_from[new].add(old)
+    splits = [(batch, "split", old) for old in sorted(went_to) if len(went_to[old]) > 1]
+    return splits + [(batch, "merge", new) for new in sorted(came_from) if len(came_from[new]) > 1]
