@@ -1,5 +1,6 @@
 """Puts the routes together."""
 
+from functools import partial
 from importlib.metadata import version
 
 from fastapi import FastAPI
@@ -35,7 +36,8 @@ def build_app(state: State) -> FastAPI:
 
 def guard(app: FastAPI, state: State) -> Gate:
     routes = [route.path_format for route in app.routes if isinstance(route, APIRoute)]
-    return Gate(app, state.options.token, QueryMetrics(state.registry, routes))
+    shortcut = partial(users.answer_directly, state)
+    return Gate(app, shortcut, state.options.token, QueryMetrics(state.registry, routes))
 
 
 def _describe(app: FastAPI, needs_token: bool) -> None:

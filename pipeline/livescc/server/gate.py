@@ -3,6 +3,7 @@
 import hashlib
 import hmac
 import re
+from collections.abc import Callable
 from time import perf_counter
 from urllib.parse import unquote_to_bytes
 
@@ -18,6 +19,9 @@ OPEN_PATHS = frozenset({"/healthz", "/readyz", "/"})
 OPEN_FOLDER = "/static/"
 UNROUTED = "other"
 SECONDS = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5)
+
+Shortcut = Callable[[Scope], ASGIApp | None]
+"""Answers the requests that it knows, ahead of the framework."""
 
 
 class QueryMetrics:
@@ -49,8 +53,10 @@ class QueryMetrics:
 
 
 class Gate:
-    def __init__(self, app: ASGIApp, token: SecretStr | None, metrics: QueryMetrics) -> None:
-        self._app, self._metrics = app, metrics
+    def __init__(
+        self, app: ASGIApp, shortcut: Shortcut, token: SecretStr | None, metrics: QueryMetrics
+    ) -> None:
+        self._app, self._shortcut, self._metrics = app, shortcut, metrics
         self._digest = None if token is None else _digest(_checked(token))
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -65,20 +71,25 @@ class Gate:
         # Routes match the path as it was sent, so that an id may end in "/suggestions".
         if scope["path"].startswith("/v1/"):
             scope["path"] = scope["raw_path"].decode("ascii")
-        refusal = self._check_token(scope) or _check_encoding(scope)
-        await (refusal.response() if refusal else self._app)(scope, receive, send_and_count)
+        try:
+            self._check_token(scope)
+            _check_encoding(scope)
+            answer = self._shortcut(scope) or self._app
+        except Refusal as refusal:
+            answer = refusal.response()
+        await answer(scope, receive, send_and_count)
 
-    def _check_token(self, scope: Scope) -> Refusal | None:
+    def _check_token(self, scope: Scope) -> None:
         path = scope["path"]
         if self._digest is None or path in OPEN_PATHS or path.startswith(OPEN_FOLDER):
-            return None
+            return
         scheme, _, given = dict(scope["headers"]).get(b"authorization", b"").partition(b" ")
         if scheme.lower() == b"bearer" and hmac.compare_digest(
             _digest(given.strip()), self._digest
         ):
-            return None
+            return
         message = "the token is wrong" if given else "send the header Authorization: Bearer TOKEN"
-        return Refusal(401, "unauthorized", message, {"WWW-Authenticate": "Bearer"})
+        raise Refusal(401, "unauthorized", message, {"WWW-Authenticate": "Bearer"})
 
 
 def _checked(token: SecretStr) -> bytes:
@@ -92,12 +103,11 @@ def _digest(token: bytes) -> bytes:
     return hashlib.sha256(token).digest()
 
 
-def _check_encoding(scope: Scope) -> Refusal | None:
+def _check_encoding(scope: Scope) -> None:
     """The framework would replace bad bytes, and so answer about another user."""
     url = scope["raw_path"] + b"?" + scope["query_string"]
     if b"%" in url:
         try:
             unquote_to_bytes(url).decode()
         except UnicodeDecodeError:
-            return invalid("the URL's percent escapes are not UTF-8")
-    return None
+            raise invalid("the URL's percent escapes are not UTF-8") from None

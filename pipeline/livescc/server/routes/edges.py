@@ -34,7 +34,7 @@ async def suggestions(
     request: Request, limit: Annotated[int, Query(ge=1, le=1000)] = 10
 ) -> Suggestions:
     """Members of the user's community whom the user's followees follow, and the user does not."""
-    user = user_in_path(request)
+    user = user_in_path(request.scope, request.path_params["id"])
     found = await _search(request, lambda graph, work: graph.suggestions(user, limit, limit=work))
     ranked = [Suggestion(user=it.user, score=it.score) for it in found.users]
     return Suggestions(suggestions=ranked, truncated=found.truncated)

@@ -3,8 +3,10 @@
 from typing import Annotated, Any
 from urllib.parse import unquote
 
-from fastapi import Query, Request
+from fastapi import Query
 from pydantic import AfterValidator
+from starlette.datastructures import QueryParams
+from starlette.types import Scope
 
 from livescc.answers import MAX_ID_BYTES, checked_id
 from livescc.server.problems import documented, invalid
@@ -19,7 +21,7 @@ COMMON_ERRORS = NEEDS_TOKEN | documented(
     }
 )
 
-# Declared by hand, because the framework's own parsing would cost more than the lookup.
+# Declared by hand, because routes match the path before it is decoded.
 USER_IN_PATH: dict[str, Any] = {
     "parameters": [
         {
@@ -43,10 +45,10 @@ UserId = Annotated[str, AfterValidator(checked_id)]
 UserInQuery = Annotated[UserId, Query(min_length=1, max_length=MAX_ID_BYTES)]
 
 
-def user_in_path(request: Request) -> str:
-    user = unquote(request.scope["path_params"]["id"])
-    if request.scope["query_string"]:
-        user = request.query_params.get("user", user)
+def user_in_path(scope: Scope, escaped: str) -> str:
+    user = unquote(escaped)
+    if scope["query_string"]:
+        user = QueryParams(scope["query_string"]).get("user", user)
     try:
         return checked_id(user)
     except ValueError as error:

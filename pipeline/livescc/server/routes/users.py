@@ -6,6 +6,7 @@ import json
 from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from starlette.requests import ClientDisconnect
+from starlette.types import Scope
 
 from livescc._core import TooManyUsers
 from livescc.answers import Lookup, Same, User
@@ -17,7 +18,7 @@ from livescc.server.routes.parameters import (
     UserInQuery,
     user_in_path,
 )
-from livescc.server.state import loaded_view, state_of
+from livescc.server.state import State, loaded_view, state_of
 
 BODY_SECONDS = 30.0
 JSON = "application/json"
@@ -40,8 +41,21 @@ router = APIRouter(tags=["users"], responses=COMMON_ERRORS)
 )
 async def user(request: Request) -> Response:
     """A user's community, and its size."""
-    name = user_in_path(request)
-    community, size, batch = loaded_view(request).user(name)
+    return _describe_user(state_of(request), user_in_path(request.scope, request.path_params["id"]))
+
+
+def answer_directly(state: State, scope: Scope) -> Response | None:
+    """The route above, in its usual form, at a quarter of what it costs through the framework."""
+    folder, _, escaped = scope["path"].rpartition("/")
+    if folder != "/v1/users" or scope["method"] != "GET":
+        return None
+    scope["route"] = router.routes[0]
+    return _describe_user(state, user_in_path(scope, escaped))
+
+
+def _describe_user(state: State, name: str) -> Response:
+    state.check_loaded()
+    community, size, batch = state.view.user(name)
     if community is None:
         raise unknown_user(name, batch=batch)
     body = f'{{"user":{json.dumps(name)},"community":{community},"size":{size},"batch":{batch}}}'

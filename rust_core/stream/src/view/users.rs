@@ -1,10 +1,13 @@
 //! Maps and ordered sets of users. Numbers and text are kept apart, so a number costs eight bytes.
 
+use std::borrow::Borrow;
 use std::collections::BTreeSet;
+use std::hash::{BuildHasher, Hash};
 use std::ops::Bound::{Excluded, Unbounded};
 use std::sync::Arc;
 
-use hashbrown::HashMap;
+use foldhash::quality::RandomState;
+use hashbrown::HashTable;
 
 use crate::ids::UserId;
 
@@ -33,10 +36,68 @@ impl From<UserId<'_>> for Name {
     }
 }
 
+const SHARDS: usize = 256;
+
+/// A map in shards, because lookups wait while a table grows.
+struct Shards<K> {
+    tables: Vec<HashTable<(K, u64)>>,
+    hasher: RandomState,
+}
+
+impl<K> Default for Shards<K> {
+    fn default() -> Self {
+        let tables = (0..SHARDS).map(|_| HashTable::new()).collect();
+        Self { tables, hasher: RandomState::default() }
+    }
+}
+
+impl<K: Hash + Eq> Shards<K> {
+    /// The key's hash, and its shard. The fullest shard gets twice the keys of the emptiest, so
+    /// that they do not all grow in the same batch.
+    #[inline]
+    fn place<Q: Hash + ?Sized>(&self, key: &Q) -> (u64, usize) {
+        let hash = self.hasher.hash_one(key);
+        // The tables use the lowest bits and the highest. These give a number from 1 to 2.
+        let fraction = 1.0 + f64::from((hash >> 32) as u16) / 65536.0;
+        (hash, ((fraction * fraction - 1.0) / 3.0 * SHARDS as f64) as usize)
+    }
+
+    #[inline]
+    fn get<Q: Hash + Eq + ?Sized>(&self, key: &Q) -> Option<u64>
+    where
+        K: Borrow<Q>,
+    {
+        let (hash, shard) = self.place(key);
+        self.tables[shard].find(hash, |entry| entry.0.borrow() == key).map(|entry| entry.1)
+    }
+
+    #[inline]
+    fn insert(&mut self, key: K, value: u64) {
+        let (hash, shard) = self.place(&key);
+        let rehash = |entry: &(K, u64)| self.hasher.hash_one(&entry.0);
+        self.tables[shard].entry(hash, |entry| entry.0 == key, rehash).insert((key, value));
+    }
+
+    #[inline]
+    fn remove<Q: Hash + Eq + ?Sized>(&mut self, key: &Q)
+    where
+        K: Borrow<Q>,
+    {
+        let (hash, shard) = self.place(key);
+        if let Ok(entry) = self.tables[shard].find_entry(hash, |entry| entry.0.borrow() == key) {
+            entry.remove();
+        }
+    }
+
+    fn len(&self) -> usize {
+        self.tables.iter().map(HashTable::len).sum()
+    }
+}
+
 #[derive(Default)]
 pub struct UserMap {
-    numbers: HashMap<u64, u64>,
-    texts: HashMap<Arc<str>, u64>,
+    numbers: Shards<u64>,
+    texts: Shards<Arc<str>>,
 }
 
 impl UserMap {
@@ -47,8 +108,8 @@ impl UserMap {
     #[inline]
     pub fn get(&self, user: UserId<'_>) -> Option<u64> {
         match user {
-            UserId::Number(number) => self.numbers.get(&number).copied(),
-            UserId::Text(text) => self.texts.get(text).copied(),
+            UserId::Number(number) => self.numbers.get(&number),
+            UserId::Text(text) => self.texts.get(text),
         }
     }
 
@@ -57,7 +118,7 @@ impl UserMap {
         match user {
             Name::Number(number) => self.numbers.insert(number, value),
             Name::Text(text) => self.texts.insert(text, value),
-        };
+        }
     }
 
     #[inline]
@@ -65,13 +126,15 @@ impl UserMap {
         match user {
             UserId::Number(number) => self.numbers.remove(&number),
             UserId::Text(text) => self.texts.remove(text),
-        };
+        }
     }
 
     /// In no particular order.
     pub fn iter(&self) -> impl Iterator<Item = (Name, u64)> {
-        let numbers = self.numbers.iter().map(|(&number, &value)| (Name::Number(number), value));
-        numbers.chain(self.texts.iter().map(|(text, &value)| (Name::Text(text.clone()), value)))
+        let numbers = self.numbers.tables.iter().flatten();
+        let texts = self.texts.tables.iter().flatten();
+        let numbers = numbers.map(|&(number, value)| (Name::Number(number), value));
+        numbers.chain(texts.map(|(text, value)| (Name::Text(text.clone()), *value)))
     }
 }
 
