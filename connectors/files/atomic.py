@@ -16,6 +16,11 @@ def is_special(path: Path) -> bool:
     return path.exists() and not path.is_file()
 
 
+def standard_output() -> BinaryIO:
+    """Always buffered: under PYTHONUNBUFFERED, `sys.stdout.buffer` may write only a part."""
+    return open(1, "wb", closefd=False)
+
+
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
     """Name the file in an error. A closed pipe is no error, and is left to the command line."""

@@ -1,10 +1,9 @@
 """The final table of users and their communities."""
 
-import sys
 from typing import BinaryIO
 
 from livescc._core import Engine
-from livescc.connectors.files.atomic import whole_file
+from livescc.connectors.files.atomic import standard_output, whole_file, writing
 from livescc.connectors.files.options import STANDARD_STREAM, FileOptions
 from livescc.errors import UsageError
 
@@ -22,8 +21,8 @@ def check_membership(options: FileOptions) -> None:
 
 def write_membership(engine: Engine, options: FileOptions) -> None:
     if options.membership == STANDARD_STREAM:
-        _write(engine, ".jsonl", options, sys.stdout.buffer)
-        sys.stdout.flush()
+        with writing(STANDARD_STREAM), standard_output() as file:
+            _write(engine, ".jsonl", options, file)
     elif options.membership:
         with whole_file(options.membership) as file:
             _write(engine, options.membership.suffix.lower(), options, file)

@@ -35,12 +35,12 @@ def unpacked(descriptor: int) -> Pieces:
 
 
 def peek(pieces: Pieces, length: int) -> Generator[float, None, tuple[bytes, Pieces]]:
-    """Return the first bytes, and the pieces with those still in them. Waits are passed on."""
+    """Return the first bytes or line, and the pieces with it still in them. Waits are passed on."""
     start = b""
     for piece in pieces:
         if not isinstance(piece, bytes):
             yield piece
-        elif len(start := start + piece) >= length:
+        elif len(start := start + piece) >= length or start.endswith(b"\n"):
             break
     return start[:length], chain([start] if start else [], pieces)
 

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import sys
 import zlib
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -10,7 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from livescc._core import Applied
-from livescc.connectors.files.atomic import Draft, is_special, writing
+from livescc.connectors.files.atomic import Draft, is_special, standard_output, writing
 from livescc.connectors.files.options import STANDARD_STREAM, FileOptions
 from livescc.errors import UsageError
 from livescc.stages import Position, Sink, Step
@@ -81,7 +80,7 @@ class _Stream(_Lines):
     def open(self, position: Position | None) -> None:
         with writing(self._path):
             if self._path == STANDARD_STREAM:
-                self._file = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+                self._file = standard_output()
             else:
                 self._file = self._path.open("ab")
 

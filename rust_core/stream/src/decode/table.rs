@@ -86,6 +86,14 @@ impl<'a> Fields<'a> {
     }
 }
 
+/// The rest of a line that begins with `#` or `%`, unless that is a spreadsheet's error value.
+#[inline]
+pub(super) fn after_comment_mark(line: &str) -> Option<&str> {
+    const ERRORS: [&str; 7] = ["N/A", "DIV/0!", "NAME?", "NULL!", "NUM!", "REF!", "VALUE!"];
+    let rest = line.trim_ascii_start().strip_prefix(['#', '%'])?;
+    (!ERRORS.iter().any(|error| rest.starts_with(error))).then_some(rest)
+}
+
 /// The first quote that is not doubled.
 pub(super) fn closing_quote(text: &[u8]) -> Option<usize> {
     let mut at = 0;
@@ -160,11 +168,11 @@ impl Table {
 
     #[inline]
     fn is_comment(&self, line: &str) -> bool {
-        match line.trim_ascii_start().as_bytes() {
-            [b'#' | b'%'] | [b'#' | b'%', b' ' | b'#' | b'%', ..] => true,
-            [b'#' | b'%', ..] => !self.marks_in_ids || self.delimiter.split(line).count() < 2,
-            _ => false,
-        }
+        after_comment_mark(line).is_some_and(|rest| {
+            !self.marks_in_ids
+                || rest.starts_with([' ', '#', '%'])
+                || self.delimiter.split(line).count() < 2
+        })
     }
 
     /// Files that were joined end to end have their header more than once.

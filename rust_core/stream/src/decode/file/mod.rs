@@ -4,6 +4,7 @@
 //! Unpacker (gzip, zstd) -> TextReader: encoding -> sniff (once) -> framing -> Decoder
 //! ```
 
+mod doubts;
 mod encoding;
 mod framing;
 mod header;

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering;
 
 use super::encoding::Transcoder;
 use super::framing::Framer;
-use super::{Hints, MAX_LINE_BYTES, sniff};
+use super::{Hints, MAX_LINE_BYTES, doubts, sniff};
 use crate::decode::decoder::Dialect;
 use crate::decode::records::Span;
 use crate::decode::reject::excerpt;
@@ -47,6 +47,7 @@ pub struct TextReader {
     first_reject: Option<String>,
     notes: Vec<String>,
     noted_code_page: bool,
+    noted_ids: bool,
 }
 
 impl TextReader {
@@ -75,6 +76,7 @@ impl TextReader {
             first_reject: None,
             notes: Vec::new(),
             noted_code_page: false,
+            noted_ids: false,
         })
     }
 
@@ -136,6 +138,11 @@ impl TextReader {
             self.decode(clock);
         }
         self.reject_bytes = 0;
+        if self.dialect.table.is_some() && !self.noted_ids {
+            let doubt = doubts::about_ids(&self.batch.events);
+            self.noted_ids = doubt.is_some();
+            self.notes.extend(doubt);
+        }
         Ok(Some(mem::take(&mut self.batch)))
     }
 

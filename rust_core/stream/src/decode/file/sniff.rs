@@ -6,7 +6,7 @@ use super::framing::{Framer, Framing};
 use super::{Hints, header};
 use crate::decode::binary::is_control;
 use crate::decode::reject::excerpt;
-use crate::decode::table::{Delimiter, Table};
+use crate::decode::table::{Delimiter, Table, after_comment_mark};
 use crate::decode::{Format, InputError, Options};
 
 const MAX_SAMPLE_LINES: usize = 2000;
@@ -22,7 +22,7 @@ pub(super) struct Line {
 
 impl Line {
     pub fn is_comment(&self) -> bool {
-        self.text.trim_start().starts_with(['#', '%'])
+        after_comment_mark(&self.text).is_some()
     }
 
     pub fn refuse(&self, why: impl std::fmt::Display) -> InputError {
@@ -100,7 +100,7 @@ fn foreign_kind(head: &[u8]) -> Option<&'static str> {
         // One line of rubbish among JSON is a reject.
         _ if start.windows(2).any(|pair| pair == b"{\"") => return None,
         _ if 20 * start.iter().filter(|&&byte| is_control(byte) && byte != 0x1A).count()
-            > start.len() =>
+            > start.len().max(40) =>
         {
             "binary data, perhaps Avro or Protobuf"
         }
@@ -130,7 +130,9 @@ fn sample(head: &[u8], is_all: bool, mut framer: Framer) -> Vec<Line> {
 
 /// An array, or objects that are printed over several lines each.
 fn is_spread_json(head: &[u8], line_end: u8) -> bool {
-    match head.trim_ascii_start() {
+    let is_remark = |line: &&[u8]| matches!(line.trim_ascii(), [] | [b'#' | b'/' | b'`', ..]);
+    let remarks = head.split_inclusive(|&byte| byte == line_end).take_while(is_remark);
+    match head[remarks.map(<[u8]>::len).sum()..].trim_ascii_start() {
         [b'[', items @ ..] => match items.trim_ascii_start() {
             [b']', rest @ ..] => rest.trim_ascii().is_empty(),
             items => items.starts_with(b"{") || items.starts_with(b"null"),
@@ -154,7 +156,7 @@ fn is_json_lines(lines: &[Line]) -> bool {
         })
     };
     let is_object = |text: &str| text.starts_with("{\"") && text.ends_with('}');
-    texts().all(|text| text == "null" || opens_json(text))
+    (texts().next().is_some() && texts().all(|text| text == "null" || opens_json(text)))
         || texts().next().is_some_and(|text| text.starts_with('{') && opens_json(text))
         || texts().any(is_object)
 }

@@ -1,0 +1,116 @@
+//! What must hold for any bytes at all. `rust_core/fuzz` runs these same functions under libFuzzer.
+//!
+//! The first byte of an input chooses the options.
+
+use livescc_stream::decode::file::{Hints, Position, TextReader, Unpacker};
+use livescc_stream::decode::{
+    Chunk, Decoder, Format, InputError, Meaning, Options, Place, Records,
+};
+use livescc_stream::engine::Engine;
+use livescc_stream::output;
+use livescc_stream::snapshot::Sections;
+
+pub const CLOCK: i64 = 1_800_000_000_000_000;
+
+pub fn options(choice: u8) -> Options {
+    let named = |bit: u8, name: &str| (choice & bit != 0).then(|| name.to_owned());
+    let formats = [Format::Auto, Format::Edges, Format::Debezium, Format::Jetstream];
+    Options {
+        window: (choice & 1 != 0).then_some(60_000_000),
+        format: formats[usize::from(choice >> 1 & 3)],
+        time_column: named(8, "3"),
+        follower_column: named(16, "actor.id"),
+        op_word: named(32, "c").map(|word| (word, Meaning::Follow)).into_iter().collect(),
+        ..Options::default()
+    }
+}
+
+/// Each line is a record. The fast path agrees with serde_json, and the engine takes the result.
+pub fn record(input: &[u8]) {
+    let Some((&choice, input)) = input.split_first() else { return };
+    let mut records = Records::default();
+    for (line, number) in input.split(|&byte| byte == b'\n').zip(1..) {
+        records.push(Some(line), Place::Line(number));
+    }
+    let chunk = Decoder::new(options(choice), 1).decode(&records, CLOCK);
+    assert_eq!(chunk, Decoder::new(options(choice), 1).without_fast_path().decode(&records, CLOCK));
+    assert!(chunk.events.len() + chunk.rejects.len() <= records.len());
+    for line in output::rejects_jsonl(1, &chunk.rejects).split_inclusive(|&byte| byte == b'\n') {
+        serde_json::from_slice::<serde_json::Value>(line).expect("a reject is one line of JSON");
+    }
+    Engine::new(options(choice), 1).apply(&chunk).unwrap();
+}
+
+/// A text gives the same batches however it is cut into pieces, and from wherever it is resumed.
+pub fn text(input: &[u8]) {
+    let Some((&choice, input)) = input.split_first() else { return };
+    // Blank lines take the text past the part that is only sniffed, to where pieces matter.
+    let split = input.len() / 2 + memchr::memchr(b'\n', &input[input.len() / 2..]).unwrap_or(0);
+    let padding =
+        if choice & 64 != 0 { [&[b' '; 4095][..], b"\n"].concat().repeat(33) } else { Vec::new() };
+    let head = [&input[..split], &padding].concat();
+    let whole = [&head, &input[split..]].concat();
+    let batches = read(choice, [&whole[..]], None);
+    assert_eq!(
+        batches,
+        read(choice, [&head[..]].into_iter().chain(input[split..].chunks(3)), None)
+    );
+    if let Ok([(_, position), rest @ ..]) = batches.as_deref() {
+        assert_eq!(rest, read(choice, [&whole[..]], Some(*position)).unwrap());
+    }
+}
+
+fn read<'a>(
+    choice: u8,
+    pieces: impl IntoIterator<Item = &'a [u8]>,
+    resume: Option<Position>,
+) -> Result<Vec<(Chunk, Position)>, InputError> {
+    let mut reader = TextReader::new(Decoder::new(options(choice), 1), Hints::default(), resume)?;
+    let mut batches = Vec::new();
+    for piece in pieces.into_iter().filter(|piece| !piece.is_empty()).chain([&[][..]]) {
+        reader.feed(piece)?;
+        while let Some(chunk) = reader.next_batch(2, false, CLOCK)? {
+            assert!(chunk.events.len() <= 2);
+            batches.push((chunk, reader.position()));
+        }
+    }
+    Ok(batches)
+}
+
+/// A compressed file that unpacks at all gives the same bytes however it is cut into pieces.
+pub fn packed(input: &[u8]) {
+    let unpack = |piece_length| {
+        let mut unpacker = Unpacker::for_start(input).ok()??;
+        let mut bytes = Vec::new();
+        for piece in input.chunks(piece_length).chain([&[][..]]) {
+            unpacker.feed(piece);
+            while let Some(more) = Some(unpacker.read(1000).ok()?).filter(|more| !more.is_empty()) {
+                bytes.extend(more);
+            }
+        }
+        Some(bytes)
+    };
+    if let Some(whole) = unpack(usize::MAX) {
+        assert!(unpack(7).is_none_or(|bytes| bytes == whole));
+    }
+}
+
+/// The input gets a right checksum, so that it reaches the sections. What loads, works.
+pub fn snapshot(input: &[u8]) {
+    let file = [input, &xxhash_rust::xxh3::xxh3_64(input).to_le_bytes()].concat();
+    let Ok(sections) = Sections::parse(&file) else { return };
+    let choice = u8::from(sections.get("window").is_some());
+    let Ok(mut engine) = Engine::restore(&sections, options(choice), 1) else { return };
+    let mut records = Records::default();
+    for event in [
+        r#"{"follower":"ann","followee":1,"time":1766311300}"#,
+        r#"{"did":"ann","kind":"commit","commit":{"operation":"delete","collection":"app.bsky.graph.follow","rkey":"k"}}"#,
+        r#"{"op":"remove_user","user":"bob"}"#,
+    ] {
+        records.push(Some(event.as_bytes()), Place::Line(1));
+    }
+    // An error is an answer too: the saved graph may have used up its ids.
+    if engine.apply(&Decoder::new(options(choice), 1).decode(&records, CLOCK)).is_ok() {
+        engine.capture().unwrap();
+    }
+}

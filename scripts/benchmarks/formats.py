@@ -1,0 +1,179 @@
+"""How fast each format is read, what a window costs, and how time grows with the input."""
+
+import gzip
+import io
+import json
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from threading import Event
+
+import polars as pl
+
+from benchmarks.tables import Table
+from livescc import _core
+from livescc.connectors.files.options import FileOptions
+from livescc.connectors.files.source import FileSource
+from livescc.input_options import InputOptions
+from livescc.run import run as run_pipeline
+from livescc.run import worker_count
+from livescc.run_options import RunOptions
+from livescc.stages import Batch
+
+START = 1_700_000_000
+DECODED = 500_000
+EVENTS = 3_000_000
+EVENTS_PER_USER = 15
+EVENTS_PER_SECOND = 100
+REPEATS = 3
+OPTIONS = RunOptions.model_validate({})
+WORKERS = worker_count(OPTIONS)
+
+
+def stream(count: int, numeric_ids: bool = True) -> pl.DataFrame:
+    generator = _core.Generator(count // EVENTS_PER_USER, 10, None, 1, numeric_ids)
+    lines = generator.lines(count, START, 1 / EVENTS_PER_SECOND)
+    return (
+        pl.read_ndjson(lines, infer_schema_length=None)
+        .filter(pl.col("follower").is_not_null())
+        .select("op", "follower", "followee", "time")
+    )
+
+
+def saved(write: Callable[[io.BytesIO], object]) -> bytes:
+    write(file := io.BytesIO())
+    return file.getvalue()
+
+
+def samples() -> dict[str, bytes]:
+    numbers, names = stream(DECODED), stream(DECODED, numeric_ids=False)
+    events = saved(numbers.write_ndjson)
+    ends = numbers.select("follower", "followee")
+    millis = (pl.col("time") * 1000).cast(pl.Int64)
+    debezium = numbers.select(
+        before=None,
+        after=pl.struct(follower_id="follower", followee_id="followee"),
+        source=pl.struct(connector=pl.lit("postgresql"), table=pl.lit("follows"), ts_ms=millis),
+        op=pl.lit("c"),
+        ts_ms=millis,
+    )
+    collection = pl.lit("app.bsky.graph.follow")
+    record = pl.struct(collection.alias("$type"), subject="did:plc:" + pl.col("followee"))
+    jetstream = names.with_row_index().select(
+        did="did:plc:" + pl.col("follower"),
+        time_us=millis * 1000,
+        kind=pl.lit("commit"),
+        commit=pl.struct(
+            operation=pl.lit("create"),
+            collection=collection,
+            rkey=pl.col("index").cast(pl.String),
+            record=record,
+        ),
+    )
+    return {
+        "JSON events, integer ids": events,
+        "JSON events, text ids": saved(names.write_ndjson),
+        "JSON events, gzip": gzip.compress(events, 1),
+        "JSON events, other field names": saved(
+            numbers.rename({"follower": "src", "followee": "dst"}).write_ndjson
+        ),
+        "edge list": saved(lambda file: ends.write_csv(file, separator="\t", include_header=False)),
+        "CSV of events, text ids": saved(names.write_csv),
+        "Parquet": saved(numbers.write_parquet),
+        "Debezium": saved(debezium.write_ndjson),
+        "Jetstream": saved(jetstream.write_ndjson),
+    }
+
+
+def source(path: Path, options: InputOptions, workers: int) -> FileSource:
+    return FileSource(
+        str(path), options, FileOptions.model_validate({}), OPTIONS.batch_size, workers
+    )
+
+
+def best_rate(work: Callable[[], int]) -> float:
+    def rate() -> float:
+        started = time.perf_counter()
+        return work() / (time.perf_counter() - started)
+
+    return max(rate() for _ in range(REPEATS))
+
+
+def decoding_rate(path: Path, workers: int) -> float:
+    def decode() -> int:
+        batches = source(path, InputOptions.model_validate({}), workers).batches(None, Event())
+        chunks = [batch.chunk for batch in batches if isinstance(batch, Batch)]
+        assert not any(chunk.rejected for chunk in chunks)
+        return sum(map(len, chunks))
+
+    return best_rate(decode)
+
+
+def run_rate(path: Path, window: str | None = None) -> float:
+    options = InputOptions.model_validate({"window": window})
+
+    def whole_run() -> int:
+        summary = run_pipeline(
+            source(path, options, WORKERS), [], [], OPTIONS, options, Event()
+        ).summary
+        assert not summary.rejected
+        return summary.events
+
+    return best_rate(whole_run)
+
+
+def millions(rate: float) -> str:
+    return f"{rate / 1e6:.2f}M"
+
+
+def decoding(path: Path) -> Table:
+    files = samples()
+    lines = files["JSON events, integer ids"].splitlines()[:100_000]
+    python = best_rate(lambda: sum(1 for line in lines if json.loads(line)))
+    rows = [["Python's json.loads, for scale", millions(python), ""]]
+    for name, data in files.items():
+        path.write_bytes(data)
+        rows.append([name, *(millions(decoding_rate(path, workers)) for workers in (1, WORKERS))])
+    return Table("decoding", ["Input", "Events/s, 1 worker", f"{WORKERS} workers"], rows)
+
+
+def windows(path: Path, events: pl.DataFrame) -> Table:
+    rows = []
+    for name, frame in {
+        "follows and unfollows": events,
+        "follows only": events.filter(op="follow"),
+    }.items():
+        frame.write_ndjson(path)
+        plain = run_rate(path)
+        for share in (10, 2):
+            rate = run_rate(path, f"{EVENTS // EVENTS_PER_SECOND // share}s")
+            rows.append(
+                [name, f"1/{share}", millions(plain), millions(rate), f"{rate / plain:.2f}", "0.5"]
+            )
+    header = ["Stream", "Window / its span", "Events/s, no window", "With it", "Ratio", "Target"]
+    return Table("window", header, rows)
+
+
+def scaling(path: Path, large: pl.DataFrame) -> Table:
+    rows, small = [], stream(EVENTS // 10)
+    for name, frames in {
+        "ten times the users and edges": (small, large),
+        "the same graph, played ten times": (small, pl.concat([small] * 10)),
+    }.items():
+        seconds = []
+        for frame in frames:
+            frame.write_ndjson(path)
+            seconds.append(len(frame) / run_rate(path))
+        times = [f"{taken:.2f} s" for taken in seconds]
+        rows.append([name, *times, f"{seconds[1] / seconds[0]:.1f}", "about 10"])
+    return Table(
+        "input-scaling", ["Ten times the events, as", "Small", "Large", "Ratio", "Target"], rows
+    )
+
+
+def run() -> list[Table]:
+    events = stream(EVENTS)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "input"
+        return [decoding(path), windows(path, events), scaling(path, events)]

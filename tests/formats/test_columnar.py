@@ -1,0 +1,75 @@
+"""Parquet and Arrow."""
+
+import gzip
+import io
+import json
+from datetime import datetime
+from decimal import Decimal
+
+import polars as pl
+import pytest
+import zstandard
+
+from livescc.errors import UsageError
+from support.cli import livescc
+from support.feeds import change
+from support.files import Run, json_lines, pairs
+from support.oracle import random_events
+
+WRITERS = [pl.DataFrame.write_parquet, pl.DataFrame.write_ipc, pl.DataFrame.write_ipc_stream]
+
+
+def encoded(frame, write=pl.DataFrame.write_parquet):
+    file = io.BytesIO()
+    write(frame, file)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress, zstandard.compress])
+@pytest.mark.parametrize("write", WRITERS)
+def test_a_table_gives_the_changes_of_the_same_events_as_json(saved, write, pack):
+    events = random_events(seed=2, count=500, users=40)
+    halves = [pl.DataFrame(events, infer_schema_length=None).slice(at, 250) for at in (0, 250)]
+    frame = pl.concat(halves, rechunk=False).with_columns(pl.col("op").cast(pl.Categorical))
+    run = Run().read(saved(pack(encoded(frame, write)), "in[1]*"), 64)
+    assert run.changes == Run().read(saved(json_lines(events)), 64).changes != []
+
+
+def test_parquet_through_a_pipe():
+    data = encoded(pl.DataFrame({"src": [1, 2], "dst": [2, 1]}))
+    done = livescc("run", "-", "--summary", "-", input=data, text=False)
+    assert json.loads(done.stdout)["largest"] == 2
+
+
+def test_ids_of_any_exact_type_and_the_place_of_a_bad_row(saved):
+    followers = pl.Series([2**64 - 1, None, 5], dtype=pl.UInt64)
+    followees = [Decimal(10**20), Decimal(1), Decimal(6)]
+    frame = pl.DataFrame({"photo": [b"\xff"] * 3, "To": followees, "From": followers})
+    run = Run().read(saved(encoded(frame)))
+    assert run.edges == pairs(f"{2**64 - 1} {10**20}", "5 6")
+    assert [(reject["row"], reject["cause"]) for reject in run.rejects] == [(2, "missing_field")]
+
+
+def test_nested_columns_and_native_times(saved):
+    times = [datetime(1970, 1, 1), datetime(1970, 1, 2), datetime(1970, 1, 3)]
+    frame = pl.DataFrame({"by": [{"id": 1}, {"id": 2}, {"id": 3}], "of": [7, 8, 9], "at": times})
+    run = Run(follower_column="by.id", followee_column="2", time_column="at", window="2d")
+    assert run.read(saved(encoded(frame))).edges == pairs("2 8", "3 9")
+
+
+def test_debezium_events_in_parquet(saved):
+    frame = pl.DataFrame([change("c", after=(1, 2)), change("u", (1, 2), (1, 3))])
+    assert Run().read(saved(encoded(frame))).edges == pairs("1 3")
+
+
+@pytest.mark.parametrize("write", WRITERS)
+def test_refusals(saved, write):
+    frame = pl.DataFrame({"src": range(999), "dst": range(999)})
+    for data, message in [
+        (encoded(frame, write)[:-200], "damaged"),
+        (encoded(frame.rename({"src": "fan"}), write), "fan, dst.*--follower-column"),
+        (encoded(frame.cast(pl.Float64), write), "row 1: the follower is 0.0"),
+    ]:
+        with pytest.raises(UsageError, match=message):
+            Run().read(saved(data))
+    assert Run().read(saved(encoded(frame.clear(), write))).sizes == []

@@ -1,0 +1,95 @@
+"""Reads files and records in this process, through the code that `livescc run` uses."""
+
+import json
+import time
+from threading import Event
+
+import polars as pl
+
+from livescc import Graph, _core
+from livescc.connectors.files.options import FileOptions
+from livescc.connectors.files.source import FileSource
+from livescc.input_options import InputOptions
+from livescc.stages import Batch
+from support.oracle import partition
+
+
+def parse_lines(data):
+    return [json.loads(line) for line in data.splitlines()]
+
+
+def json_lines(records):
+    return "".join(f"{json.dumps(record)}\n" for record in records)
+
+
+class Run:
+    """An engine, and all that its batches reported."""
+
+    def __init__(self, workers=1, **options):
+        self.files = FileOptions(
+            **{k: v for k, v in options.items() if k in FileOptions.model_fields}
+        )
+        self.options = InputOptions(
+            **{k: v for k, v in options.items() if k not in FileOptions.model_fields}
+        )
+        self.workers, self.engine = workers, _core.Engine(self.options, workers)
+        self.sizes, self.changes, self.rejects = [], [], []
+
+    def apply(self, chunk):
+        applied = self.engine.apply(chunk)
+        self.sizes.append(len(chunk))
+        self.changes += parse_lines(applied.changes_jsonl())
+        self.rejects += parse_lines(applied.rejects_jsonl())
+        return self
+
+    def read(self, path, batch_size=10_000):
+        source = FileSource(str(path), self.options, self.files, batch_size, self.workers)
+        for batch in source.batches(None, Event()):
+            if isinstance(batch, Batch):
+                self.apply(batch.chunk)
+        return self
+
+    def take(self, *records):
+        """Apply Kafka records as one batch: bytes and None as they are, all else as JSON."""
+        values = [r if isinstance(r, bytes | None) else json.dumps(r).encode() for r in records]
+        decoder = _core.Decoder(self.options, self.workers)
+        return self.apply(decoder.decode(_core.Records(values), time.time()))
+
+    def restart(self, path):
+        self.engine.capture().write(path, b"")
+        self.engine, _ = _core.Engine.load(path, self.workers, self.options)
+        return self
+
+    @property
+    def graph(self):
+        return Graph.wrap(self.engine.graph)
+
+    @property
+    def membership(self):
+        return dict(pl.DataFrame(self.engine.graph.membership()).iter_rows())
+
+    @property
+    def users(self):
+        return set(self.membership)
+
+    @property
+    def communities(self):
+        return partition(self.membership)
+
+    @property
+    def edges(self):
+        users = self.users
+        return {(a, b) for a in users for b in users if self.engine.graph.has_edge(a, b)}
+
+    @property
+    def causes(self):
+        return [reject["cause"] for reject in self.rejects]
+
+
+def groups(*communities):
+    """`groups("a b", "c")` is the partition {a, b}, {c}."""
+    return {frozenset(community.split()) for community in communities}
+
+
+def pairs(*edges):
+    return {tuple(edge.split()) for edge in edges}
