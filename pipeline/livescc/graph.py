@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 from livescc import _core
@@ -109,6 +110,18 @@ class Graph:
         from livescc.frames import edge_columns
 
         return cls.wrap(_core.Graph.from_edges(edge_columns(frame), _worker_count(workers)))
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], workers: int | None = None) -> Self:
+        """Read what `save` wrote, or a snapshot from a state directory.
+
+        Raises SnapshotError if the file is damaged.
+        """
+        return cls.wrap(_core.load_graph(Path(path), _worker_count(workers)))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the users, edges, community ids and batch number, whole or not at all."""
+        _core.save_graph(self._core, Path(path))
 
     def apply(self, frame: pl.DataFrame) -> pl.DataFrame:
         """Apply a frame of events as one batch, and return its changes: batch, user, old, new.

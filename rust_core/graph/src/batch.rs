@@ -50,6 +50,8 @@ impl Graph {
 impl Exclusive<'_> {
     /// Applies the next numbered batch. It ends in the graph that the updates give in turn.
     pub fn apply(&mut self, updates: &[Update], order: &impl VertexOrder) -> Report {
+        let is_large = updates.len() >= self.graph.tuning.least_shared;
+        let _muster = is_large.then(|| self.graph.crew.muster());
         let edited = Edited { is_numbered: true, ..self.edit(updates) };
         self.restructure(edited, order)
     }

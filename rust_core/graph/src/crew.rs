@@ -1,27 +1,63 @@
 //! The threads among which a batch is shared.
+//!
+//! Waking a thread takes about as long as a phase of a small batch. So the helpers are woken
+//! once, by `muster`, and poll for work until the batch is over.
 
-use std::sync::OnceLock;
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Instant;
+use std::sync::atomic::{AtomicU64, AtomicUsize};
+use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
-use rayon::{ThreadPool, ThreadPoolBuilder};
+use rayon::{ThreadPool, ThreadPoolBuilder, Yield};
+
+/// The longest that a thread polls for work, or for others to finish, before it sleeps. It spins
+/// rather than yields: on a busy machine a yield gives away a whole time slice.
+const PATIENCE: Duration = Duration::from_micros(120);
 
 /// The calling thread is one of the workers. The others start when they are first needed.
 pub struct Crew {
     workers: usize,
     helpers: OnceLock<Option<ThreadPool>>,
+    musters: Arc<AtomicUsize>,
     shared_nanos: AtomicU64,
 }
 
+/// Keeps the helpers awake while it lives.
+pub struct Muster<'c>(&'c AtomicUsize);
+
+impl Drop for Muster<'_> {
+    fn drop(&mut self) {
+        self.0.fetch_sub(1, Relaxed);
+    }
+}
+
 impl Crew {
-    pub(crate) fn new(workers: usize) -> Self {
-        Self { workers: workers.max(1), helpers: OnceLock::new(), shared_nanos: AtomicU64::new(0) }
+    pub fn new(workers: usize) -> Self {
+        Self { workers: workers.max(1), helpers: OnceLock::new(), musters: Arc::default(), shared_nanos: AtomicU64::new(0) }
     }
 
     pub fn workers(&self) -> usize {
         self.workers
+    }
+
+    /// Wakes the helpers ahead of several calls to `map`.
+    pub fn muster(&self) -> Muster<'_> {
+        if self.musters.fetch_add(1, Relaxed) == 0
+            && let Some(pool) = self.pool(self.workers - 1)
+        {
+            let musters = Arc::clone(&self.musters);
+            pool.spawn_broadcast(move |_| {
+                let mut idle_since = Instant::now();
+                while musters.load(Relaxed) > 0 && idle_since.elapsed() < PATIENCE {
+                    match rayon::yield_now() {
+                        Some(Yield::Executed) => idle_since = Instant::now(),
+                        _ => std::hint::spin_loop(),
+                    }
+                }
+            });
+        }
+        Muster(&self.musters)
     }
 
     /// Calls `work` on every task, and returns the results in order. Unless the tasks are
@@ -45,10 +81,19 @@ impl Crew {
                 *result.lock() = Some(work(task));
             }
         };
+        let helping = AtomicUsize::new(helpers_needed);
+        let help = || {
+            drain();
+            helping.fetch_sub(1, Relaxed);
+        };
         match self.pool(helpers_needed) {
             Some(pool) => pool.in_place_scope(|scope| {
-                (0..helpers_needed).for_each(|_| scope.spawn(|_| drain()));
+                (0..helpers_needed).for_each(|_| scope.spawn(|_| help()));
                 drain();
+                let idle_since = Instant::now();
+                while helping.load(Relaxed) > 0 && idle_since.elapsed() < PATIENCE {
+                    std::hint::spin_loop();
+                }
             }),
             None => drain(),
         }

@@ -52,29 +52,30 @@ pub(crate) unsafe fn edit_share(
     // SAFETY: only this share's vertices are passed, and no other call touches their sets.
     let set = |vertex, side| unsafe { graph.vertices[vertex].neighbours_mut(side) };
     let mut notes = Notes::default();
-    let mut edits = Vec::new();
-    for updates in updates.chunks(4096) {
+    let (mut edits, mut outside) = (Vec::new(), Vec::new());
+    let giant = likely_giant(graph, updates);
+    for updates in updates.chunks(2048) {
         select_edits(updates, share, shares, &mut edits);
         for (index, edit) in edits.iter().enumerate() {
             if let Some(coming) = edits.get(index + VERTEX_AHEAD) {
                 graph.vertices.prefetch(coming.vertex);
-                graph.vertices.prefetch(if coming.adds { coming.other } else { coming.vertex });
             }
             if let Some(coming) = edits.get(index + SET_AHEAD) {
                 set(coming.vertex, coming.side).prefetch_for(coming.other);
             }
             let Edit { vertex, other, side, adds } = *edit;
             let record = &graph.vertices[vertex];
-            let is_tail = side == Side::Out && other != NONE;
+            let is_tail = (side == Side::Out) & (other != NONE);
             notes.edge_updates += i64::from(is_tail);
             if adds {
                 if record.root() == NONE {
                     notes.arrivals.push((vertex, side));
                 }
-                if other != NONE && set(vertex, side).insert(other) && is_tail {
-                    notes.added_edges += 1;
-                    if !graph.agrees_with_order(record, &graph.vertices[other]) {
-                        notes.unordered.push((vertex, other));
+                if other != NONE && set(vertex, side).insert(other) {
+                    notes.added_edges += i64::from(is_tail);
+                    if record.root() != giant {
+                        graph.vertices.prefetch(other);
+                        outside.push(*edit);
                     }
                 }
             } else if set(vertex, side).remove(other) {
@@ -85,7 +86,16 @@ pub(crate) unsafe fn edit_share(
             }
         }
     }
-    notes.unordered.retain(|&(tail, head)| set(tail, Side::Out).contains(head));
+    // An edge within the giant needs no look at its other end. Any other is checked once: by
+    // its tail's owner, unless the tail is in the giant.
+    for Edit { vertex, other, side, .. } in outside {
+        let (tail, head) = if side == Side::Out { (vertex, other) } else { (other, vertex) };
+        let (from, to) = (&graph.vertices[tail], &graph.vertices[head]);
+        let is_mine = side == Side::Out || from.root() == giant;
+        if is_mine && !graph.agrees_with_order(from, to) && set(vertex, side).contains(other) {
+            notes.unordered.push((tail, head));
+        }
+    }
     let mut log = Log::default();
     // SAFETY: the transaction reads the sets of this share's vertices alone, which are final.
     let mut txn = unsafe { Transaction::exclusive(graph, &mut log, u64::MAX) };
@@ -93,6 +103,13 @@ pub(crate) unsafe fn edit_share(
         swap_parents(&mut txn, side, &mut notes.damaged[side as usize]);
     }
     notes
+}
+
+/// The root of the largest component that the first few updates touch, or else no root at all.
+fn likely_giant(graph: &Graph, updates: &[Update]) -> VertexId {
+    let roots = updates.iter().take(8).map(|update| graph.vertices[update.vertices().0].root());
+    let largest = roots.filter(|&root| root != NONE).max_by_key(|&root| graph.vertices[root].size());
+    largest.unwrap_or(VertexId::MAX)
 }
 
 /// Writes every edit, and keeps those of this share, since a branch here would be a coin toss.

@@ -26,7 +26,7 @@ use crate::sync::{self, step};
 use crate::transaction::Workspace;
 
 /// The most single updates under way at once. Further threads wait for a seat.
-const SEATS: usize = if cfg!(test) { 4 } else { 64 };
+const SEATS: usize = if cfg!(miri) { 4 } else { 64 };
 
 /// A count that only its seat's holder writes.
 #[derive(Default)]

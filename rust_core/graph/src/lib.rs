@@ -40,7 +40,7 @@ mod vertex;
 
 pub use batch::Exclusive;
 pub use bulk::Adjacency;
-pub use crew::Crew;
+pub use crew::{Crew, Muster};
 pub use graph::{EdgeReader, Graph, GraphError, Tuning, Update};
 pub use ledger::{Published, Stats};
 pub use report::{Change, CommunityId, Counters, Merge, Part, Report, Split};

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use arrow_array::{ArrayRef, Int64Array};
 use livescc_stream::ids::{IdList, UserId};
-use livescc_stream::network::{self, Counters, Network, Stats};
+use livescc_stream::network::{self, Counters, Crew, Network, Stats};
 use livescc_stream::outcome::{Changes, Membership};
 use pyo3::create_exception;
 use pyo3::exceptions::{PyRuntimeError, PyTypeError, PyValueError};
@@ -97,7 +97,8 @@ impl Graph {
     fn from_edges(py: Python, frame: &Bound<PyAny>, workers: usize) -> PyResult<Self> {
         let batches = read_stream(frame)?;
         let network = py.detach(|| {
-            Network::from_edges(&frames::events(&batches)?, workers).map_err(graph_error)
+            let events = frames::events(&batches, &Crew::new(workers))?;
+            Network::from_edges(&events, workers).map_err(graph_error)
         })?;
         Ok(Self { network: Arc::new(network) })
     }
@@ -105,7 +106,10 @@ impl Graph {
     fn apply(&self, py: Python, frame: &Bound<PyAny>) -> PyResult<Table> {
         let batches = read_stream(frame)?;
         py.detach(|| {
-            let outcome = self.network.apply(&frames::events(&batches)?).map_err(graph_error)?;
+            let crew = self.network.crew();
+            let muster = frames::is_worth_sharing(&batches).then(|| crew.muster());
+            let outcome = self.network.apply(&frames::events(&batches, crew)?).map_err(graph_error)?;
+            drop(muster);
             let Changes { users, old, new } = outcome.changes;
             let batch: ArrayRef =
                 Arc::new(Int64Array::from_value(outcome.batch.cast_signed(), users.len()));

@@ -13,6 +13,7 @@ pub enum Op {
 impl Op {
     pub const ALL: [Self; 4] = [Self::Follow, Self::Unfollow, Self::AddUser, Self::RemoveUser];
 
+    #[inline]
     pub fn name(self) -> &'static str {
         match self {
             Self::Follow => "follow",
@@ -23,6 +24,7 @@ impl Op {
     }
 
     /// Whether the operation names a follower and a followee, rather than one user.
+    #[inline]
     pub fn is_edge(self) -> bool {
         matches!(self, Self::Follow | Self::Unfollow)
     }
@@ -62,11 +64,13 @@ impl Events {
         self.ops.is_empty()
     }
 
+    #[inline]
     pub fn ops(&self) -> &[Op] {
         &self.ops
     }
 
     /// The first and second user of each event in turn.
+    #[inline]
     pub fn users(&self) -> &IdList {
         &self.users
     }

@@ -28,7 +28,6 @@ impl Model {
         self.relabel()
     }
 
-    #[allow(dead_code)]
     pub(crate) fn community_count(&self) -> u64 {
         self.ids.values().collect::<BTreeSet<_>>().len() as u64
     }

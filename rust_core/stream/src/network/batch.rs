@@ -11,6 +11,7 @@ use crate::outcome::{Changes, Outcome};
 
 /// The events that a worker looks up at a time.
 const TASK: usize = if cfg!(test) { 3 } else { 512 };
+const LEAST_SHARED: usize = 4 * TASK;
 /// New users are entered after this many events, so that later ones find them in parallel.
 const ROUND: usize = 64 * TASK;
 
@@ -29,6 +30,7 @@ impl Network {
     /// Applies the next batch, which is numbered even if it is empty.
     pub fn apply(&self, events: &Events) -> Result<Outcome> {
         self.graph.exclusive(|graph| {
+            let _muster = (events.len() >= LEAST_SHARED).then(|| self.crew().muster());
             let updates = self.resolve(events)?;
             let guard = &pin();
             let report = graph.apply(&updates, &self.directory.order(guard));
@@ -39,7 +41,7 @@ impl Network {
     fn resolve(&self, events: &Events) -> Result<Vec<Update>> {
         let mut updates = vec![Update::Nothing; events.len()];
         for (round, updates) in updates.chunks_mut(ROUND).enumerate() {
-            let worth_sharing = updates.len() >= 4 * TASK;
+            let worth_sharing = updates.len() >= LEAST_SHARED;
             let tasks = updates.chunks_mut(TASK).enumerate();
             let unsettled = self.crew().map(tasks, worth_sharing, |(task, updates)| {
                 self.look_up(events, round * ROUND + task * TASK, updates)
