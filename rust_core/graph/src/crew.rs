@@ -34,7 +34,12 @@ impl Drop for Muster<'_> {
 
 impl Crew {
     pub fn new(workers: usize) -> Self {
-        Self { workers: workers.max(1), helpers: OnceLock::new(), musters: Arc::default(), shared_nanos: AtomicU64::new(0) }
+        Self {
+            workers: workers.max(1),
+            helpers: OnceLock::new(),
+            musters: Arc::default(),
+            shared_nanos: AtomicU64::new(0),
+        }
     }
 
     pub fn workers(&self) -> usize {

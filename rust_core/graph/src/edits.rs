@@ -108,7 +108,8 @@ pub(crate) unsafe fn edit_share(
 /// The root of the largest component that the first few updates touch, or else no root at all.
 fn likely_giant(graph: &Graph, updates: &[Update]) -> VertexId {
     let roots = updates.iter().take(8).map(|update| graph.vertices[update.vertices().0].root());
-    let largest = roots.filter(|&root| root != NONE).max_by_key(|&root| graph.vertices[root].size());
+    let largest =
+        roots.filter(|&root| root != NONE).max_by_key(|&root| graph.vertices[root].size());
     largest.unwrap_or(VertexId::MAX)
 }
 

@@ -59,7 +59,7 @@ impl Graph {
         };
         let (from, to) = (&self.vertices[tail], &self.vertices[head]);
         self.vertices.prefetch(head);
-        let needs_second = tail != head && !is_taken_out(Safeguard::LockOnSecondVertex);
+        let needs_second = tail != head;
         if !from.lock.try_take(seat.holder) {
             return None;
         }

@@ -15,7 +15,6 @@ pub(crate) enum Safeguard {
     QueryValidation,
     SecondCopy,
     LocksUntilPublished,
-    LockOnSecondVertex,
 }
 
 /// Marks a place where another thread's timing could matter.

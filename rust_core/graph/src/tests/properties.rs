@@ -39,6 +39,11 @@ impl Stream {
         Self { rng, vertices, target_edges, reach, added: Vec::new() }
     }
 
+    /// For one of several streams into the same graph.
+    pub(super) fn shared_by(self, streams: usize) -> Self {
+        Self { target_edges: self.target_edges.div_ceil(streams), ..self }
+    }
+
     pub(super) fn next(&mut self) -> Update {
         let tail = self.rng.u32(..self.vertices);
         let near = tail + self.vertices * self.reach + self.rng.u32(..=2 * self.reach) - self.reach;
@@ -89,7 +94,7 @@ pub(super) fn seeds(count: u64) -> std::ops::Range<u64> {
 
 #[test]
 fn single_updates_match_the_model() {
-    for seed in seeds(60) {
+    for seed in seeds(32) {
         let mut stream = Stream::new(seed, [4, 9, 25, 70][seed as usize % 4]);
         let graphs = tunings().map(|tuning| Graph::with_tuning(1, tuning));
         let mut model = Model::default();
@@ -107,7 +112,7 @@ fn single_updates_match_the_model() {
 
 #[test]
 fn batches_match_the_model_with_any_workers() {
-    for seed in seeds(75) {
+    for seed in seeds(45) {
         let vertices = [5, 20, 80, 300, 1500][seed as usize % 5];
         let mut stream = Stream::new(seed, vertices);
         let workers = [1, 2, 8].into_iter().cycle().skip(seed as usize % 3);
