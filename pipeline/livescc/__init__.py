@@ -8,7 +8,17 @@ from livescc.graph import Counters, Graph, Stats, Suggestion, Suggestions, Why
 if TYPE_CHECKING:
     from livescc.client import Client
 
-__all__ = ["Client", "Counters", "Graph", "GraphError", "SnapshotError", "Stats", "Suggestion", "Suggestions", "Why"]
+__all__ = [
+    "Client",
+    "Counters",
+    "Graph",
+    "GraphError",
+    "SnapshotError",
+    "Stats",
+    "Suggestion",
+    "Suggestions",
+    "Why",
+]
 
 
 def __getattr__(name: str) -> "type[Client]":

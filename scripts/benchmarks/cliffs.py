@@ -9,15 +9,15 @@ from benchmarks.shapes import SHAPES, sliding
 from benchmarks.streams import Stream, check_graph, solve, time_batch
 from benchmarks.tables import ROOT, Table
 
-REAL_GRAPHS = {
-    "wiki-Vote.txt": {},
-    "soc-Epinions1.txt.gz": {},
-    "soc-Slashdot0902.txt.gz": {},
-    "CollegeMsg.txt.gz": {},
-    "soc-sign-bitcoinotc.csv.gz": {"delimiter": ","},
-    "polblogs.mtx": {},
-    "out.ego-twitter": {},
-}
+REAL_GRAPHS = [
+    "wiki-Vote.txt",
+    "soc-Epinions1.txt.gz",
+    "soc-Slashdot0902.txt.gz",
+    "CollegeMsg.txt.gz",
+    "soc-sign-bitcoinotc.csv.gz",
+    "polblogs.mtx",
+    "out.ego-twitter",
+]
 HEADER = [
     "Stream",
     "Edges",
@@ -32,8 +32,9 @@ def real_streams() -> Iterator[tuple[str, Stream]]:
     if not folder.is_dir():
         print("skipping the real graphs: ../shared/data is absent", file=sys.stderr)
         return
-    for name, options in REAL_GRAPHS.items():
-        edges = np.loadtxt(folder / name, np.int64, comments=["#", "%"], usecols=(0, 1), **options)
+    for name in REAL_GRAPHS:
+        delimiter = "," if ".csv" in name else None
+        edges = np.loadtxt(folder / name, np.int64, ["#", "%"], delimiter, usecols=(0, 1))
         # Matrix Market's first line gives the size.
         yield name, sliding(edges[1:] if name.endswith(".mtx") else edges)
 

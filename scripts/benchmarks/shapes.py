@@ -5,7 +5,16 @@ from collections.abc import Callable
 import numpy as np
 import polars as pl
 
-from benchmarks.streams import BATCH, FOLLOW, REMOVE_USER, UNFOLLOW, Ints, Stream, as_events
+from benchmarks.streams import (
+    BATCH,
+    FOLLOW,
+    REMOVE_USER,
+    UNFOLLOW,
+    Ints,
+    Stream,
+    as_events,
+    as_user_events,
+)
 
 USERS = 100_000
 BATCHES = 40
@@ -18,7 +27,7 @@ def random(seed: int = 0) -> np.random.Generator:
 
 def distinct(edges: Ints) -> Ints:
     is_first = pl.Series(edges[:, 0] << 32 | edges[:, 1]).is_first_distinct().to_numpy()
-    return edges[is_first & (edges[:, 0] != edges[:, 1])]
+    return edges.compress(is_first & (edges[:, 0] != edges[:, 1]), axis=0)
 
 
 def social_edges(users: int, count: int, seed: int = 0) -> Ints:
@@ -26,7 +35,7 @@ def social_edges(users: int, count: int, seed: int = 0) -> Ints:
     rng = random(seed)
     activity = rng.lognormal(0, 1.5, users)
     fame = np.sqrt(activity) * (rng.pareto(1.3, users) + 0.1)
-    drawn = int(count * 1.25)
+    drawn = int(count * 1.5)
 
     def draw(weights: np.ndarray) -> Ints:
         # No user takes more than a hundredth of the follows.
@@ -73,7 +82,9 @@ def toggling(users: int, candidates: Ints, share: float) -> Stream:
     picks = rng.integers(len(candidates), size=len(ops))
     present = rng.random(len(candidates)) < share
     # Keep only the events that change the edge.
-    table = pl.DataFrame({"op": ops, "pick": picks, "start": np.where(present, FOLLOW, UNFOLLOW)[picks]})
+    table = pl.DataFrame(
+        {"op": ops, "pick": picks, "start": np.where(present, FOLLOW, UNFOLLOW)[picks]}
+    )
     before = pl.col("op").shift().over("pick").fill_null(pl.col("start"))
     changes = table.select(before != pl.col("op")).to_series().to_numpy()
     events = np.column_stack([ops, candidates[picks]])[changes][:EVENTS]
@@ -149,7 +160,8 @@ def celebrity_following_back() -> Stream:
 def celebrity_deleted() -> Stream:
     """Its followers come back, it follows one of them, and it is deleted again."""
     edges = np.concatenate([with_a_celebrity(), [[USERS - 1, 0]]])
-    cycle = [[[REMOVE_USER, USERS - 1, 0]], as_events(FOLLOW, edges[edges.max(axis=1) == USERS - 1])]
+    returning = as_events(FOLLOW, edges[edges.max(axis=1) == USERS - 1])
+    cycle = [as_user_events(REMOVE_USER, np.array([USERS - 1])), returning]
     return Stream(USERS, edges, np.concatenate(cycle * 8))
 
 
@@ -178,7 +190,7 @@ def roots_removed() -> Stream:
     by_degree = np.argsort(-np.bincount(stream.edges.ravel(), minlength=USERS))
     events = stream.events.copy()
     places = np.arange(0, len(events), 100)
-    events[places] = as_events(REMOVE_USER, by_degree[: len(places)].repeat(2).reshape(-1, 2))
+    events[places] = as_user_events(REMOVE_USER, by_degree[: len(places)])
     return Stream(USERS, stream.edges, events)
 
 

@@ -30,8 +30,7 @@ class Stream:
 
     def load(self, workers: int, text_ids: bool = False) -> Graph:
         graph = Graph.from_edges(to_frame(as_events(FOLLOW, self.edges), text_ids), workers)
-        everyone = np.arange(self.users).repeat(2).reshape(-1, 2)
-        graph.apply(to_frame(as_events(ADD_USER, everyone), text_ids))
+        graph.apply(to_frame(as_user_events(ADD_USER, np.arange(self.users)), text_ids))
         return graph
 
     def batches(self, size: int = BATCH, text_ids: bool = False) -> Iterator[pl.DataFrame]:
@@ -53,6 +52,10 @@ class Stream:
 
 def as_events(op: int, pairs: Ints) -> Ints:
     return np.column_stack([np.full(len(pairs), op), pairs])
+
+
+def as_user_events(op: int, users: Ints) -> Ints:
+    return as_events(op, np.column_stack([users, users]))
 
 
 def to_frame(events: Ints, text_ids: bool = False) -> pl.DataFrame:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
+TARGET_HEADER = ["What", "Measured", "Must reach", "Aim"]
 
 
 @dataclass(frozen=True)
@@ -13,6 +14,8 @@ class Table:
     name: str
     header: Sequence[str]
     rows: Sequence[Sequence[object]]
+    chart: str | None = None
+    """An SVG of the same figures, kept as docs/NAME.svg."""
 
     def markdown(self) -> str:
         lines = [self.header, ["---"] * len(self.header), *self.rows]
@@ -22,8 +25,11 @@ class Table:
         opening = f"<!-- table:{self.name} -->"
         block = re.compile(f"{re.escape(opening)}.*?<!-- /table -->", re.DOTALL)
         filled = f"{opening}\n{self.markdown()}\n<!-- /table -->"
-        pages = [page for page in ROOT.glob("docs/*.md") if opening in page.read_text()]
+        manual = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+        pages = [page for page in manual if opening in page.read_text()]
         if not pages:
             raise LookupError(f"no page in docs/ has the block {opening}")
         for page in pages:
             page.write_text(block.sub(lambda _: filled, page.read_text()))
+        if self.chart:
+            (ROOT / "docs" / f"{self.name}.svg").write_text(self.chart)

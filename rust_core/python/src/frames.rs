@@ -77,13 +77,16 @@ pub fn is_worth_sharing(batches: &[RecordBatch]) -> bool {
 pub fn events(batches: &[RecordBatch], crew: &Crew) -> PyResult<Events> {
     let (mut tables, mut rows) = (Vec::new(), 0);
     for batch in batches {
-        let [ops, users, followers, followees] = ["op", "user", "follower", "followee"].map(|name| Column::new(batch, name, rows));
+        let [ops, users, followers, followees] =
+            ["op", "user", "follower", "followee"].map(|name| Column::new(batch, name, rows));
         tables.push(([ops?, users?, followers?, followees?], batch.num_rows()));
         rows += batch.num_rows();
     }
     let mut tasks = Vec::new();
     for (columns, rows) in &tables {
-        tasks.extend((0..*rows).step_by(TASK).map(|start| (columns, start..(start + TASK).min(*rows))));
+        tasks.extend(
+            (0..*rows).step_by(TASK).map(|start| (columns, start..(start + TASK).min(*rows))),
+        );
     }
     let mut events = Events::with_capacity(rows);
     // A few at a time, so that the pieces are joined while they are in cache.
@@ -96,7 +99,10 @@ pub fn events(batches: &[RecordBatch], crew: &Crew) -> PyResult<Events> {
     Ok(events)
 }
 
-fn read_rows([ops, users, followers, followees]: &[Column; 4], rows: Range<usize>) -> PyResult<Events> {
+fn read_rows(
+    [ops, users, followers, followees]: &[Column; 4],
+    rows: Range<usize>,
+) -> PyResult<Events> {
     let mut events = Events::with_capacity(rows.len());
     let [mut first_digits, mut second_digits] = [itoa::Buffer::new(); 2];
     for row in rows {

@@ -108,7 +108,8 @@ impl Graph {
         py.detach(|| {
             let crew = self.network.crew();
             let muster = frames::is_worth_sharing(&batches).then(|| crew.muster());
-            let outcome = self.network.apply(&frames::events(&batches, crew)?).map_err(graph_error)?;
+            let outcome =
+                self.network.apply(&frames::events(&batches, crew)?).map_err(graph_error)?;
             drop(muster);
             let Changes { users, old, new } = outcome.changes;
             let batch: ArrayRef =
