@@ -136,3 +136,11 @@ def test_closing_the_service_ends_its_streams(serve):
     with stream(served) as events:
         served.service.close()
         assert list(events) == [{"id": "0"}]
+
+
+def test_a_stalled_client_does_not_spoil_the_closing(serve, caplog):
+    served = serve()
+    with stream(served):
+        overrun(served)
+        served.service.close()
+    assert not [record for record in caplog.records if record.levelname == "ERROR"]

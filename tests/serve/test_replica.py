@@ -60,7 +60,8 @@ def history(http, batch):
     return lines, [event | {"time": None} for event in events]
 
 
-def test_a_replica_agrees_with_the_leader_batch_by_batch_and_after_a_restart(broker):
+def test_a_replica_agrees_with_the_leader_batch_by_batch_and_after_restarts(running_broker):
+    broker = running_broker.address
     topic = topics.create_topic(broker, partitions=1)
     source, model, sender = f"kafka://{broker}/{topic}", Model(), topics.producer(broker)
 
@@ -78,7 +79,7 @@ def test_a_replica_agrees_with_the_leader_batch_by_batch_and_after_a_restart(bro
 
     with serving("run", source, "--output-partitions", 8) as (leader, _):
         with serving("replica", source) as (replica, process):
-            for seed in range(10):
+            for seed in range(6):
                 play(seed, replica)
             last = max(batches_of_changes(broker, f"{topic}.membership"))
             assert history(replica, last) == history(leader, last)
@@ -87,11 +88,17 @@ def test_a_replica_agrees_with_the_leader_batch_by_batch_and_after_a_restart(bro
                 assert (response.status_code, response.json()["error"]) == (409, "needs_edges")
             process.kill()
             process.wait()
-        play(10, None)
+        play(6, None)
         with serving("replica", source) as (replica, _):
             assert answers(replica) == answers(leader)
-            for seed in range(11, 14):
-                play(seed, replica)
+            play(7, replica)
+            before = answers(replica)
+            running_broker.stop()
+            try:
+                assert answers(replica) == before
+            finally:
+                running_broker.start()
+            play(8, replica)
 
 
 class Stormy:
@@ -203,3 +210,16 @@ def test_a_membership_topic_that_lost_users_or_holds_other_records_is_refused(br
 def test_a_mistyped_topic_is_reported(broker):
     done = livescc("replica", f"kafka://{broker}/no-such-topic", "--listen", 0, status=2)
     assert "has no topic no-such-topic" in done.stderr
+
+
+def test_a_replica_follows_a_run_that_began_with_a_file(broker, shared):
+    topic = topics.create_topic(broker)
+    source, prefix = f"kafka://{broker}/{topic}", ["--prefix", f"{topic}-out"]
+    bootstrap = ["--bootstrap", shared / "data/wiki-Vote.txt"]
+    with (
+        serving("replica", source, *prefix, until="/healthz") as (replica, _),
+        serving("run", source, *prefix, *bootstrap) as (leader, _),
+    ):
+        wait_for(lambda: stats(replica)["batch"] == 1)
+        assert answers(replica) == answers(leader)
+        assert (stats(replica)["communities"], stats(replica)["largest"]) == (5816, 1300)

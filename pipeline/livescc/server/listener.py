@@ -20,7 +20,7 @@ MAX_CONNECTIONS = 4096
 MAX_HEAD_BYTES = 64_000
 HEAD_SECONDS = 10.0
 IDLE_SECONDS = 75
-CLOSING_SECONDS = 2
+CLOSING_SECONDS = 1
 
 
 def bind(options: ServerOptions) -> tuple[socket.socket, str]:
@@ -47,7 +47,7 @@ def bind(options: ServerOptions) -> tuple[socket.socket, str]:
 
 
 class BoundedProtocol(HttpToolsProtocol):
-    """Bounds the size of a request's head and the time that it takes, as uvicorn does not."""
+    """Bounds what uvicorn does not: the size of a request's head, and waits for a client."""
 
     _in_head = True
     _received = 0
@@ -83,6 +83,11 @@ class BoundedProtocol(HttpToolsProtocol):
         self._in_head = True
         super().on_message_complete()
 
+    def shutdown(self) -> None:
+        """A client that has stopped reading would hold its connection open for ever."""
+        super().shutdown()
+        self.loop.call_later(CLOSING_SECONDS, self.transport.abort)
+
     def send_400_response(self, msg: str) -> None:
         refusal = Refusal(400, "bad_request", "this is not HTTP; is an id not percent-encoded?")
         if self._received > MAX_HEAD_BYTES:
@@ -115,7 +120,7 @@ class Listener:
             server_header=False,
             limit_concurrency=MAX_CONNECTIONS,
             timeout_keep_alive=IDLE_SECONDS,
-            timeout_graceful_shutdown=CLOSING_SECONDS,
+            timeout_graceful_shutdown=5 * CLOSING_SECONDS,
         )
         self._server = uvicorn.Server(config)
         self._thread = threading.Thread(

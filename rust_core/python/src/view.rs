@@ -97,7 +97,7 @@ impl View {
                 ("batch", labels.totals.batch),
                 ("events", labels.totals.events),
                 ("rejected", labels.totals.rejected),
-                ("users", labels.user_count() as u64),
+                ("users", labels.user_count as u64),
                 ("edges", labels.totals.edges),
                 ("communities", labels.community_count as u64),
                 ("largest", labels.largest.into()),

@@ -6,6 +6,7 @@ use std::collections::VecDeque;
 use std::io::Write;
 use std::sync::Arc;
 
+use super::labels::row_of;
 use crate::ids::UserId;
 use crate::outcome::Changes;
 use crate::output::write_change;
@@ -52,7 +53,7 @@ impl History {
     }
 
     /// The last batch to change anything is kept whatever its size, so that it can be read at all.
-    pub fn push(&mut self, batch: u64, changes: Changes) {
+    pub fn push(&mut self, batch: u64, changes: Arc<Changes>) {
         self.newest = batch;
         if changes.is_empty() {
             return;
@@ -65,7 +66,7 @@ impl History {
             self.forgotten = oldest.batch;
         }
         self.bytes += bytes;
-        self.entries.push_back(Entry { batch, changes: Arc::new(changes), bytes });
+        self.entries.push_back(Entry { batch, changes, bytes });
     }
 
     pub fn newest(&self) -> u64 {
@@ -137,17 +138,4 @@ fn write_event(out: &mut Vec<u8>, batch: u64, row: usize, changes: &Changes) {
     written.expect("a vector takes any write");
     write_change(out, batch, changes.get(row));
     out.extend_from_slice(b"\n\n");
-}
-
-fn row_of(changes: &Changes, user: UserId<'_>) -> Option<usize> {
-    let (mut low, mut high) = (0, changes.len());
-    while low < high {
-        let middle = low.midpoint(high);
-        match changes.users.get(middle).cmp(&user) {
-            std::cmp::Ordering::Less => low = middle + 1,
-            std::cmp::Ordering::Equal => return Some(middle),
-            std::cmp::Ordering::Greater => high = middle,
-        }
-    }
-    None
 }

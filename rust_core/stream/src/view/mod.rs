@@ -1,8 +1,8 @@
 //! Membership as of the last committed batch, for answering questions while the graph moves on.
 //!
-//! A view is fed whole batches by one thread. It has two halves, each behind its own lock and each
-//! changed a whole batch at a time: the [`Directory`], which is ordered and slower to change, and
-//! the [`Labels`], which are plain hash tables. So a lookup waits only for the quick half.
+//! A view is fed whole batches by one thread. It has two halves, each behind its own lock. The
+//! [`Directory`] is ordered, and its readers wait while it takes a batch. The [`Labels`] are hash
+//! tables, and their readers wait for a few thousand changes at most, however large the batch.
 //!
 //! Lock order: directory, labels, history. The directory stays locked until all three hold the
 //! batch, so a client never sees the batch number go back from one question to the next.
@@ -17,6 +17,8 @@ mod rosters;
 #[cfg(test)]
 mod tests;
 mod users;
+
+use std::sync::Arc;
 
 use parking_lot::{Mutex, RwLock, RwLockReadGuard};
 
@@ -127,7 +129,7 @@ impl View {
 
     /// Takes the next batch. Its changes must follow from the membership that the view holds.
     pub fn commit(&self, outcome: &Outcome, totals: Totals) -> Result<(), OutOfOrder> {
-        let changes = outcome.changes.clone();
+        let changes = Arc::new(outcome.changes.clone());
         let directory = &mut *self.directory.write();
         if outcome.batch != directory.totals.batch + 1 {
             return Err(OutOfOrder { at: directory.totals.batch, given: outcome.batch });
@@ -137,10 +139,7 @@ impl View {
         directory.highlights.record(outcome);
         directory.totals = totals;
         directory.last_id = changes.new.iter().copied().fold(directory.last_id, u64::max);
-
-        let mut labels = self.labels.write();
-        labels.apply(&changes, moves);
-        labels.stamp(&directory.rosters, totals);
+        Labels::advance(&self.labels, &changes, moves, &directory.rosters, totals);
         self.history.lock().push(outcome.batch, changes);
         Ok(())
     }

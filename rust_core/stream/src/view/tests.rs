@@ -1,6 +1,8 @@
 //! The view against a plain map, and the replica's view against the leader's.
 
 use std::collections::BTreeMap;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
 use super::*;
 use crate::events::{Event, Events, Op};
@@ -50,7 +52,7 @@ fn assert_holds(view: &View, membership: &Membership) {
     ranking.sort_by_key(|&(id, size)| (std::cmp::Reverse(size), id));
     assert_eq!(directory.rosters.ranked(None).collect::<Vec<_>>(), ranking);
     assert_eq!(
-        (labels.user_count(), labels.community_count, labels.largest),
+        (labels.user_count, labels.community_count, labels.largest),
         (membership.users.len(), ranking.len(), ranking.first().map_or(0, |it| it.1))
     );
     for (rank, &(id, size)) in ranking.iter().enumerate() {
@@ -170,6 +172,33 @@ fn arrivals(batch: u64, users: std::ops::Range<u64>) -> Outcome {
         changes.push(Change { user: UserId::Number(n), old: None, new: Some(n + 1) })
     });
     Outcome { batch, changes, ..Outcome::default() }
+}
+
+#[test]
+fn readers_in_the_middle_of_a_batch_get_the_batch_before() {
+    const RING: u64 = 5000;
+    let (view, met) = (View::new(0), AtomicUsize::new(0));
+    let everyone_moves = |batch: u64| {
+        let (mut changes, old) = (Changes::default(), (batch > 1).then(|| batch - 1));
+        let users = (0..RING).map(UserId::Number);
+        users.for_each(|user| changes.push(Change { user, old, new: Some(batch) }));
+        view.commit(&Outcome { batch, changes, ..Outcome::default() }, totals(batch)).unwrap();
+    };
+    everyone_moves(1);
+    std::thread::scope(|scope| {
+        let reader = scope.spawn(|| {
+            while met.load(Relaxed) < 50 {
+                let labels = view.labels();
+                let batch = labels.totals.batch;
+                for user in [0, RING / 2, RING - 1] {
+                    assert_eq!(labels.community(UserId::Number(user)), Some(batch));
+                }
+                assert_eq!(labels.size(batch), RING as u32);
+                met.fetch_add(labels.unfinished.is_some().into(), Relaxed);
+            }
+        });
+        (2..).take_while(|_| !reader.is_finished()).for_each(everyone_moves);
+    });
 }
 
 fn event_ids(events: &[u8]) -> Vec<String> {
