@@ -91,7 +91,8 @@ pub fn events(batches: &[RecordBatch], crew: &Crew) -> PyResult<Events> {
     let mut events = Events::with_capacity(rows);
     // A few at a time, so that the pieces are joined while they are in cache.
     for tasks in tasks.chunks(16 * crew.workers()) {
-        let read = |(columns, rows): &(_, Range<usize>)| read_rows(*columns, rows.clone());
+        let read =
+            |(columns, rows): &(&[Column; 4], Range<usize>)| read_rows(columns, rows.clone());
         for piece in crew.map(tasks, is_worth_sharing(batches), read) {
             events.append(&piece?);
         }
