@@ -1,0 +1,105 @@
+"""Throughput and latency on a real broker, with exactly-once on."""
+
+import time
+from bisect import bisect_left
+from contextlib import closing
+from statistics import quantiles
+from threading import Event
+
+import confluent_kafka
+import kafka
+
+from benchmarks.kafka_rig import PARTITIONS, Topic, broker, lines_of, social_network
+from benchmarks.tables import Table
+from livescc._core import Generator, Packer
+from livescc.connectors.kafka.address import Address
+from livescc.connectors.kafka.cluster import Cluster
+from livescc.connectors.kafka.options import KafkaOptions
+from livescc.connectors.kafka.seam import BatchProducer
+
+EVENTS = 6_000_000
+USERS, FOLLOWS_EACH = 300_000, 10
+TICK_SECONDS = 0.005
+WARM_UP_SECONDS, LATENCY_SECONDS = 2, 10
+
+
+def kafka_python_rate(topic: Topic) -> float:
+    consumer = kafka.KafkaConsumer(
+        bootstrap_servers=topic.address, isolation_level="read_committed", max_poll_records=10_000
+    )
+    consumer.assign([kafka.TopicPartition(topic.name, number) for number in range(PARTITIONS)])
+    consumer.seek_to_beginning()
+    started, count = time.monotonic(), 0
+    with closing(consumer):
+        while count < EVENTS:
+            count += sum(map(len, consumer.poll(1000).values()))
+        return count / (time.monotonic() - started)
+
+
+def confluent_rate(topic: Topic) -> float:
+    # By default, it stops fetching for a second whenever its queue is full.
+    settings = {"group.id": "bench", "enable.auto.commit": False, "fetch.queue.backoff.ms": 1}
+    consumer = confluent_kafka.Consumer({"bootstrap.servers": topic.address, **settings})
+    consumer.assign([confluent_kafka.TopicPartition(topic.name, n, 0) for n in range(PARTITIONS)])
+    started, count = time.monotonic(), 0
+    with closing(consumer):
+        while count < EVENTS:
+            count += len(consumer.consume(min(10_000, EVENTS - count), 1))
+        return count / (time.monotonic() - started)
+
+
+def latencies(topic: Topic, network: Generator, rate: float) -> list[float]:
+    """For each tick's events: from when they were due to be sent until all are committed."""
+    per_tick = round(rate * TICK_SECONDS)
+    ticks = round((WARM_UP_SECONDS + LATENCY_SECONDS) / TICK_SECONDS)
+    packer, chunks = Packer(PARTITIONS, 1_000_000), []
+    for lines in lines_of(network, per_tick * ticks, per_tick):
+        packer.add_event_lines(lines)
+        chunks.append(([(topic.name, packed) for packed in packer.take()], packer.counts))
+    with Cluster(Address.parse(topic.url), KafkaOptions()) as cluster:
+        starts = cluster.end_offsets(topic.name, Event())
+    with (
+        closing(BatchProducer(cluster.config)) as producer,
+        topic.running("leading", "--state", topic.state),
+        topic.commits() as commits,
+    ):
+        began = time.monotonic()
+        for tick, (batches, _) in enumerate(chunks):
+            time.sleep(max(0, began + tick * TICK_SECONDS - time.monotonic()))
+            producer.send(batches)
+        commits.wait_for(sum(starts) + per_tick * ticks)
+
+    def committed_at(partition: int, count: int) -> float:
+        end = starts[partition] + count
+        index = bisect_left(commits.seen, end, key=lambda seen: seen[1]["input"]["ends"][partition])
+        return commits.seen[index][0]
+
+    delays = [
+        max(map(committed_at, range(PARTITIONS), counts)) - (began + tick * TICK_SECONDS)
+        for tick, (_, counts) in enumerate(chunks)
+    ]
+    return delays[round(WARM_UP_SECONDS / TICK_SECONDS) :]
+
+
+def run() -> list[Table]:
+    with broker() as (address, scratch):
+        topic, network = Topic(address, scratch, "follows"), social_network(USERS, FOLLOWS_EACH)
+        topic.produce(lines_of(network, EVENTS))
+        plain, confluent = kafka_python_rate(topic), confluent_rate(topic)
+        seconds, summary = topic.catch_up("--state", topic.state)
+        rate = summary["events"] / seconds
+        cuts = quantiles(latencies(topic, network, rate / 2), n=100)
+    throughput = [
+        ["`livescc run`, end to end", f"{rate:,.0f}", "", ""],
+        ["kafka-python, polling only", f"{plain:,.0f}", f"{rate / plain:.1f}x", "2x; aim 5x"],
+        ["confluent-kafka, polling only", f"{confluent:,.0f}", f"{rate / confluent:.1f}x", ""],
+    ]
+    median, tail = (f"{1000 * cuts[percentile - 1]:.0f} ms" for percentile in (50, 99))
+    return [
+        Table("kafka-throughput", ["Loop", "Events a second", "livescc is", "Target"], throughput),
+        Table(
+            "kafka-latency",
+            ["Events a second", "Median", "99th percentile", "Target"],
+            [[f"{rate / 2:,.0f}", median, tail, "300 ms; aim 50 ms"]],
+        ),
+    ]
