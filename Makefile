@@ -16,7 +16,7 @@ RUST_SOURCES := Cargo.toml Cargo.lock \
 	$(shell find rust_core/graph rust_core/stream rust_core/python -name '*.rs' -o -name Cargo.toml)
 WORKSPACES := Cargo.toml $(wildcard rust_core/fuzz/Cargo.toml rust_core/bench/peers/Cargo.toml)
 
-.PHONY: build run run-kafka test lint bench dist dashboards clean help
+.PHONY: build run run-kafka test lint bench miri dist dashboards clean help
 .DELETE_ON_ERROR:
 
 build: .venv/.built ## create .venv, with the release build and the development tools
@@ -36,7 +36,7 @@ lint: build ## only lint and type-check
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
-	$(BIN)/shellcheck .ci/run scripts/broker scripts/demo-kafka scripts/set-up
+	$(BIN)/shellcheck .ci/run $$(find scripts -maxdepth 1 -type f)
 	@set -ex; for manifest in $(WORKSPACES); do \
 		cargo fmt --all --check --manifest-path $$manifest; \
 		cargo clippy --workspace --all-targets --locked --manifest-path $$manifest \
@@ -45,6 +45,9 @@ lint: build ## only lint and type-check
 
 bench: build .venv/.bench ## run the benchmarks; ARGS="NAME --write" picks some and fills the docs
 	PYTHONPATH=scripts $(BIN)/python -m benchmarks $(ARGS)
+
+miri: ## check the unsafe code with Miri; slow, and needs nightly Rust
+	scripts/miri
 
 dist: .venv/.tools ## build the wheel and the sdist in dist/
 	$(BIN)/maturin build --release --locked --out dist
