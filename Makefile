@@ -12,11 +12,21 @@ endif
 # One interpreter for every cargo call, or PyO3 is compiled again for each.
 export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
 
+# The tests start hundreds of processes, which would each compile their imports again.
+unexport PYTHONDONTWRITEBYTECODE
+
+# No build keeps two cores busy to its end, so two run at a time. cargo picks its own number of jobs.
+ifeq ($(MAKECMDGOALS),test)
+MAKEFLAGS += --jobs=2
+endif
+unexport MAKEFLAGS MFLAGS
+
 RUST_SOURCES := Cargo.toml Cargo.lock \
 	$(shell find rust_core/graph rust_core/stream rust_core/python -name '*.rs' -o -name Cargo.toml)
-WORKSPACES := Cargo.toml $(wildcard rust_core/fuzz/Cargo.toml rust_core/bench/peers/Cargo.toml)
+WORKSPACES := Cargo.toml rust_core/fuzz/Cargo.toml rust_core/bench/peers/Cargo.toml
 
 .PHONY: build run run-kafka test lint bench miri dist dashboards clean help
+.PHONY: lint-python lint-rust test-rust broker
 .DELETE_ON_ERROR:
 
 build: .venv/.built ## create .venv, with the release build and the development tools
@@ -27,21 +37,30 @@ run: .venv/.built ## run the demo; ARGS="--duration 60" passes options
 run-kafka: .venv/.built ## run the demo through a local Kafka broker
 	@scripts/demo-kafka $(ARGS)
 
-test: lint ## lint, type-check and test; ARGS goes to pytest
-	@scripts/broker fetch
-	cargo test --workspace --locked
-	$(BIN)/pytest $(ARGS)
+# Each of the three workers starts a broker of its own, and spends much of its time waiting.
+test: lint test-rust broker ## lint, type-check and test; ARGS goes to pytest
+	$(BIN)/pytest --numprocesses 3 --dist loadfile $(ARGS)
 
-lint: build ## only lint and type-check
+lint: lint-python lint-rust ## only lint and type-check
+
+lint-python: build
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/shellcheck .ci/run $$(find scripts -maxdepth 1 -type f)
+
+lint-rust: .venv/.tools
 	@set -ex; for manifest in $(WORKSPACES); do \
 		cargo fmt --all --check --manifest-path $$manifest; \
-		cargo clippy --workspace --all-targets --locked --manifest-path $$manifest \
+		cargo clippy --quiet --workspace --all-targets --locked --manifest-path $$manifest \
 			--target-dir target -- -D warnings; \
 	done
+
+test-rust: lint-rust
+	cargo test --quiet --locked -p livescc-graph -p livescc-stream
+
+broker:
+	@scripts/broker fetch
 
 bench: build .venv/.bench ## run the benchmarks; ARGS="NAME --write" picks some and fills the docs
 	PYTHONPATH=scripts $(BIN)/python -m benchmarks $(ARGS)

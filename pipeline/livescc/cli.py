@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import os
 import sys
@@ -241,3 +242,5 @@ def main() -> None:
     except Exception:
         log.exception("stopped by an unexpected error")
         sys.exit(1)
+    finally:
+        gc.freeze()  # Spares the exit a tenth of a second of collecting.

@@ -132,7 +132,7 @@ def test_layouts(saved, text, options, edges):
         (b"Obj\x01\x04\x14avro.codec", {}, "Avro"),
         (bytes(range(256)), {}, "binary"),
         ("1 2\n".encode("utf-32"), {}, "UTF-32"),
-        (gzip.compress(b"1 2\n" * 999)[:-9], {}, "cut off"),
+        (gzip.compress(b"1 2\n" * 999, mtime=0)[:-9], {}, "cut off"),
         (zstandard.compress(b"1 2\n" * 999)[:-3], {}, "cut off"),
     ],
 )

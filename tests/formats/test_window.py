@@ -70,7 +70,10 @@ def test_a_follow_expires_at_exactly_one_window_unless_renewed(spell):
     assert (run.edges, len(run.users)) == (pairs("3 4", "5 6"), 6)
 
 
-@pytest.mark.parametrize("future", [time.time() + 2 * 86_400, 4_102_444_800, 1e30, "9999-01-01"])
+@pytest.mark.parametrize(
+    "future",
+    [pytest.param(time.time() + 2 * 86_400, id="in two days"), 4_102_444_800, 1e30, "9999-01-01"],
+)
 def test_a_time_far_in_the_future_is_rejected_wherever_it_comes(future):
     run = Run(window="1d").take(follow(8, 9, future), follow(1, 2, START))
     run.take(follow(1, 2, future, "unfollow"))

@@ -1,5 +1,6 @@
 """A real Kafka broker, run by scripts/broker."""
 
+import os
 import subprocess
 from pathlib import Path
 
@@ -8,6 +9,8 @@ import pytest
 from support.cli import free_port
 
 SCRIPT = Path(__file__).resolve().parents[2] / "scripts" / "broker"
+# In so short a life, Java's optimising compiler costs more than it saves.
+SHORT_LIVED_JAVA = {"JDK_JAVA_OPTIONS": "-XX:TieredStopAtLevel=1"}
 
 
 class Broker:
@@ -20,7 +23,8 @@ class Broker:
         (self.directory / "extra.properties").write_text(extra_properties)
 
     def start(self):
-        subprocess.run([SCRIPT, "start", self.directory, str(self.port)], check=True)
+        command = [SCRIPT, "start", self.directory, str(self.port)]
+        subprocess.run(command, check=True, env=os.environ | SHORT_LIVED_JAVA)
 
     def stop(self):
         subprocess.run([SCRIPT, "stop", self.directory], check=True)
