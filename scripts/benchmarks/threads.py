@@ -1,5 +1,6 @@
 """The paper's six workloads, as single calls from native threads."""
 
+from collections import defaultdict
 from io import StringIO
 from statistics import median
 
@@ -23,6 +24,8 @@ from benchmarks.tables import TARGET_HEADER, Table
 
 USERS, EDGES, UPDATES = 200_000, 2_000_000, 1_000_000
 THREADS = [1, 2, 4, 16, 60]
+COMPARED, COMPARED_RUNS = [("fine", 2), ("fine", 60), ("coarse", 2)], 7
+"""The settings that targets compare run in turn, several times, and give their medians."""
 SAME_COMMUNITY, COMMUNITY = 4, 5
 COMMUNITY_MIX = "80% queries, 20% updates"
 # The share of updates that add, and the queries for each update.
@@ -59,13 +62,13 @@ def workload(pool: Ints, share_of_adds: float, queries: int, removes_users: bool
     return Stream(USERS, pool[:EDGES], rows[rng.permutation(len(rows))])
 
 
-def measure(playing: Player, calls: int, runs: int) -> Rates:
-    """Millions of calls a second: the median of `runs`, taken in turn."""
+def measure(playing: Player, calls: int) -> Rates:
+    """Millions of calls a second."""
     settings = [(engine, threads) for engine in ("fine", "coarse") for threads in THREADS]
-    rounds = [[playing.play("livescc-bench", *each)[0] for each in settings] for _ in range(runs)]
-    return {
-        each: calls / median(times) / 1e6 for each, *times in zip(settings, *rounds, strict=True)
-    }
+    times = defaultdict(list)
+    for each in settings + COMPARED * (COMPARED_RUNS - 1):
+        times[each].append(playing.play("livescc-bench", *each)[0])
+    return {each: calls / median(seconds) / 1e6 for each, seconds in times.items()}
 
 
 def chart(results: dict[str, Rates]) -> Figure:
@@ -94,9 +97,7 @@ def run() -> list[Table]:
             stream = workload(pool, share_of_adds, queries, removes_users)
             name = f"{mix}, users removed too" if removes_users else mix
             with player(stream) as playing:
-                results[name] = measure(
-                    playing, len(stream.events), 5 if name == COMMUNITY_MIX else 1
-                )
+                results[name] = measure(playing, len(stream.events))
     rows = [
         [name, *(f"{rates['fine', n]:.1f} / {rates['coarse', n]:.1f}" for n in THREADS)]
         for name, rates in results.items()

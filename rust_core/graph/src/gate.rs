@@ -5,7 +5,7 @@
 //! 1. **The turnstile**, held by a batch throughout, and briefly by a thread that finds no seat.
 //! 2. **A seat**: one for a single update, all of them for a batch. A thread keeps to its own
 //!    seat, so entering writes to no shared cache line. A batch takes no vertex locks.
-//! 3. **The right of way** (`Graph::right_of_way`), taken only after losing a conflict.
+//! 3. **The right of way** (`Graph::right_of_way`), taken only after losing several conflicts.
 //! 4. **Vertex locks**, in any order, all kept until the update is published. A root's lock
 //!    is its component's lock.
 //! 5. **The ledger's lock**, while new community ids are written.

@@ -12,6 +12,9 @@ use crate::vertex::{NONE, Side, Vertex, VertexId};
 
 /// An update that did more work than this frees its buffers afterwards.
 const LARGE_WORK: u64 = 1 << 14;
+/// A conflict's winner has often just lost its core. So the loser yields this many times before
+/// it queues for the right of way, where threads get through only one by one.
+const FREE_RETRIES: u32 = if cfg!(test) { 1 } else { 4 };
 
 impl Graph {
     /// Applies one update, with ties broken by index. Says whether the graph changed.
@@ -126,7 +129,7 @@ impl Graph {
     ) -> Result<Option<bool>, GraphError> {
         let (holder, tallies) = (seat.holder, seat.tallies);
         let workspace = seat.workspace();
-        let mut right_of_way = None;
+        let (mut right_of_way, mut retries) = (None, 0);
         loop {
             let locker = Locker { holder, tallies, has_right_of_way: right_of_way.is_some() };
             let Workspace { log, tools, edges } = workspace;
@@ -146,7 +149,12 @@ impl Graph {
                 Err(Abort::Recompute) => return Ok(None),
                 Err(Abort::Conflict) => self.check_health()?,
             }
-            right_of_way.get_or_insert_with(|| sync::lock(&self.right_of_way));
+            if retries < FREE_RETRIES {
+                retries += 1;
+                sync::give_way();
+            } else {
+                right_of_way.get_or_insert_with(|| sync::lock(&self.right_of_way));
+            }
         }
     }
 }

@@ -45,12 +45,16 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock()
 }
 
+pub(crate) fn give_way() {
+    if is_scheduled() { step() } else { std::thread::yield_now() }
+}
+
 /// Waits a little, and longer as `attempt` grows: a lock's holder may have lost its core.
 pub(crate) fn back_off(attempt: u32) {
     match attempt {
         _ if is_scheduled() => step(),
         0..8 => (0..1 << attempt).for_each(|_| std::hint::spin_loop()),
-        8..12 => std::thread::yield_now(),
+        8..200 => give_way(),
         _ => std::thread::sleep(std::time::Duration::from_micros(100)),
     }
 }
