@@ -9,6 +9,7 @@ mod expand;
 mod expiry;
 mod names;
 mod record_keys;
+mod table;
 mod totals;
 mod window;
 

@@ -3,9 +3,9 @@
 use std::hash::BuildHasher;
 
 use foldhash::fast::RandomState;
-use hashbrown::{HashMap, HashTable};
 
-use crate::ids::{IdList, UserId};
+use super::table::Table;
+use crate::ids::{IdList, MAX_NUMBER, UserId};
 use crate::snapshot::{Reader, SnapshotError, Writer, damaged};
 
 /// Counts from 0, in order of first sight.
@@ -15,8 +15,8 @@ pub(super) type Name = u32;
 #[derive(Default)]
 pub(super) struct Names {
     ids: IdList,
-    numbers: HashMap<u64, Name>,
-    texts: HashTable<Name>,
+    /// Each name, under its id's `key`.
+    table: Table,
     hasher: RandomState,
 }
 
@@ -30,30 +30,36 @@ impl Names {
         self.ids.get(name as usize)
     }
 
-    #[inline]
-    pub fn find(&self, id: UserId<'_>) -> Option<Name> {
+    /// A number is its own key. Text gets a hash that is above all numbers, and that may collide.
+    #[inline(always)]
+    fn key(&self, id: UserId<'_>) -> u64 {
         match id {
-            UserId::Number(number) => self.numbers.get(&number).copied(),
-            UserId::Text(_) => {
-                self.texts.find(self.hasher.hash_one(id), |&name| self.id(name) == id).copied()
-            }
+            UserId::Number(number) => number,
+            UserId::Text(text) => (MAX_NUMBER + 1) | self.hasher.hash_one(text) >> 2,
         }
     }
 
-    #[inline]
+    /// Says that this id will soon be looked up.
+    #[inline(always)]
+    pub fn prefetch(&self, id: UserId<'_>) {
+        self.table.prefetch(self.key(id));
+    }
+
+    #[inline(always)]
+    pub fn find(&self, id: UserId<'_>) -> Option<Name> {
+        let is_wanted = |name| matches!(id, UserId::Number(_)) || self.id(name as Name) == id;
+        self.table.find(self.key(id), is_wanted).map(|name| name as Name)
+    }
+
+    #[inline(always)]
     pub fn intern(&mut self, id: UserId<'_>) -> Name {
         self.find(id).unwrap_or_else(|| self.add(id))
     }
 
     fn add(&mut self, id: UserId<'_>) -> Name {
-        let name = Name::try_from(self.len()).expect("memory ends long before 2^32 ids");
+        let name = Name::try_from(self.len() + 1).expect("memory ends long before 2^32 ids") - 1;
         self.ids.push(id);
-        if let UserId::Number(number) = id {
-            self.numbers.insert(number, name);
-        } else {
-            let hash = |&name: &Name| self.hasher.hash_one(self.ids.get(name as usize));
-            self.texts.insert_unique(hash(&name), name, hash);
-        }
+        self.table.entry(self.key(id), |_| false, name.into());
         name
     }
 

@@ -6,11 +6,11 @@
 
 use std::mem;
 
-use hashbrown::HashMap;
-use hashbrown::hash_map::Entry;
+use livescc_graph::prefetch;
 
 use super::expiry::Expiry;
 use super::names::{Name, Names};
+use super::table::Table;
 use crate::decode::time::FURTHEST;
 use crate::decode::{Time, UNTIMED};
 use crate::events::{Event, Events, Op};
@@ -18,7 +18,19 @@ use crate::snapshot::{Reader, SnapshotError, Writer, damaged};
 
 /// Twice the time, and one more for an unfollow or a removal, which thus wins a tie.
 type Stamp = i64;
-type Edge = (Name, Name);
+/// The follower's name in the high half, and the followee's in the low.
+type Edge = u64;
+
+/// How many events ahead the tables are loaded.
+const AHEAD: usize = 16;
+
+fn edge(follower: Name, followee: Name) -> Edge {
+    Edge::from(follower) << 32 | Edge::from(followee)
+}
+
+fn ends(edge: Edge) -> [Name; 2] {
+    [(edge >> 32) as Name, edge as Name]
+}
 
 fn is_follow(stamp: Stamp) -> bool {
     stamp & 1 == 0
@@ -51,7 +63,8 @@ pub(super) struct Window {
     latest: Time,
     names: Names,
     users: Vec<User>,
-    edges: HashMap<Edge, Stamp>,
+    /// Each edge's stamp.
+    edges: Table,
     /// Holds each of `edges`, and also stamps that have been overtaken since.
     expiry: Expiry<(Stamp, Edge)>,
 }
@@ -72,13 +85,13 @@ impl Window {
             latest: -FURTHEST,
             names: Names::default(),
             users: Vec::new(),
-            edges: HashMap::new(),
+            edges: Table::default(),
             expiry: Expiry::new(Vec::new()),
         }
     }
 
     pub fn forget_edges(&mut self) {
-        self.edges.clear();
+        self.edges = Table::default();
         self.expiry = Expiry::new(Vec::new());
     }
 
@@ -91,29 +104,42 @@ impl Window {
             stamped: Vec::with_capacity(events.len()),
             has_late_removal: false,
         };
-        // A loop of nothing but look-ups lets the processor wait for many of them at once.
-        let name_both = |event: Event<'_>| {
-            let first = self.names.intern(event.first);
-            (first, if event.op.is_edge() { self.names.intern(event.second) } else { first })
-        };
-        let edges: Vec<Edge> = events.iter().map(name_both).collect();
+        let edges = self.name_edges(events);
         self.users.resize(self.names.len(), User::UNSEEN);
-        for (index, (event, edge)) in events.iter().zip(edges).enumerate() {
+        for (index, (event, &edge)) in events.iter().zip(&edges).enumerate() {
+            if let Some(&coming) = edges.get(index + AHEAD) {
+                self.edges.prefetch(coming);
+                ends(coming).iter().for_each(|&name| prefetch(&self.users[name as usize]));
+            }
             let time = times.get(index).copied().filter(|&time| time != UNTIMED);
             match event.op {
                 Op::Follow => self.follow(event, edge, 2 * time.unwrap_or(self.latest), &mut pass),
                 Op::Unfollow => self.unfollow(event, edge, time, &mut pass),
-                Op::AddUser => self.add_user(event, edge.0, time, &mut pass),
-                Op::RemoveUser => self.remove_user(event, edge.0, time, &mut pass),
+                Op::AddUser => self.add_user(event, ends(edge)[0], time, &mut pass),
+                Op::RemoveUser => self.remove_user(event, ends(edge)[0], time, &mut pass),
             }
         }
         self.expire(&mut pass);
         pass.out
     }
 
+    /// A user event gives its user twice.
+    fn name_edges(&mut self, events: &Events) -> Vec<Edge> {
+        let name_both = |(index, event): (usize, Event<'_>)| {
+            if index + AHEAD < events.len() {
+                let coming = events.get(index + AHEAD);
+                self.names.prefetch(coming.first);
+                self.names.prefetch(coming.second);
+            }
+            let first = self.names.intern(event.first);
+            edge(first, if event.op.is_edge() { self.names.intern(event.second) } else { first })
+        };
+        events.iter().enumerate().map(name_both).collect()
+    }
+
     #[inline]
     fn follow(&mut self, event: Event<'_>, edge: Edge, stamp: Stamp, pass: &mut Pass) {
-        let are_new = [edge.0, edge.1].map(|name| self.users[name as usize].see(stamp));
+        let are_new = ends(edge).map(|name| self.users[name as usize].see(stamp));
         let floor = floor(&self.users, edge);
         if stamp >= floor
             && let Some(before) = self.restamp(edge, stamp, pass)
@@ -133,7 +159,7 @@ impl Window {
     fn unfollow(&mut self, event: Event<'_>, edge: Edge, time: Option<Time>, pass: &mut Pass) {
         let before = match time {
             Some(time) => self.restamp(edge, 2 * time + 1, pass),
-            None => self.edges.remove(&edge),
+            None => self.edges.remove(edge, |_| true),
         };
         if before.is_some_and(is_follow) {
             pass.out.push(event);
@@ -141,12 +167,12 @@ impl Window {
     }
 
     /// If `stamp` is the edge's latest, and has not expired: the one before it, or an unfollow's.
-    #[inline]
+    #[inline(always)]
     fn restamp(&mut self, edge: Edge, stamp: Stamp, pass: &mut Pass) -> Option<Stamp> {
         if stamp < pass.horizon {
             return None;
         }
-        let held = self.edges.entry(edge).or_insert(Stamp::MIN + 1);
+        let held = self.edges.entry(edge, |_| true, Stamp::MIN + 1);
         (stamp > *held).then(|| {
             pass.stamped.push((stamp, edge));
             mem::replace(held, stamp)
@@ -178,23 +204,22 @@ impl Window {
         if pass.has_late_removal {
             // The user was seen again after it, so only their earlier edges go. This is rare
             // enough to pay for with one pass over the edges, rather than an index by user.
-            let is_void = |&edge: &Edge, stamp: &mut Stamp| *stamp < floor(&self.users, edge);
-            ended.extend(self.edges.extract_if(is_void).map(|(edge, _)| edge));
+            let void = self.edges.iter().filter(|&(edge, stamp)| stamp < floor(&self.users, edge));
+            ended.extend(void.map(|(edge, _)| edge));
+            ended.iter().for_each(|&edge| _ = self.edges.remove(edge, |_| true));
         }
-        for (stamp, edge) in self.expiry.take_below((pass.horizon, (0, 0))) {
-            if let Entry::Occupied(held) = self.edges.entry(edge)
-                && *held.get() == stamp
-                && is_follow(held.remove())
-            {
+        let due = self.expiry.take_below((pass.horizon, 0));
+        for (index, &(stamp, edge)) in due.iter().enumerate() {
+            if let Some(&(_, coming)) = due.get(index + AHEAD) {
+                self.edges.prefetch(coming);
+            }
+            if self.edges.remove(edge, |held| held == stamp).is_some_and(is_follow) {
                 ended.push(edge);
             }
         }
-        for (follower, followee) in ended {
-            pass.out.push(Event {
-                op: Op::Unfollow,
-                first: self.names.id(follower),
-                second: self.names.id(followee),
-            });
+        for edge in ended {
+            let [first, second] = ends(edge).map(|name| self.names.id(name));
+            pass.out.push(Event { op: Op::Unfollow, first, second });
         }
         self.expiry.add(mem::take(&mut pass.stamped));
         if self.expiry.len() > 3 * self.edges.len() {
@@ -203,7 +228,7 @@ impl Window {
     }
 
     fn requeue(&mut self) {
-        self.expiry = Expiry::new(self.edges.iter().map(|(&edge, &stamp)| (stamp, edge)).collect());
+        self.expiry = Expiry::new(self.edges.iter().map(|(edge, stamp)| (stamp, edge)).collect());
     }
 
     /// The length and latest time, the names, each user's two stamps, and each edge with its own.
@@ -216,9 +241,8 @@ impl Window {
             out.i64(user.seen);
             out.i64(user.floor);
         }
-        for (&(follower, followee), &stamp) in &self.edges {
-            out.u32(follower);
-            out.u32(followee);
+        for (edge, stamp) in self.edges.iter() {
+            ends(edge).into_iter().for_each(|name| out.u32(name));
             out.i64(stamp);
         }
         out.0
@@ -236,8 +260,9 @@ impl Window {
             window.users.push(User { seen: saved.i64()?, floor: saved.i64()? });
         }
         while !saved.is_empty() {
-            let edge = (window.names.load_name(&mut saved)?, window.names.load_name(&mut saved)?);
-            window.edges.insert(edge, saved.i64()?);
+            let edge =
+                edge(window.names.load_name(&mut saved)?, window.names.load_name(&mut saved)?);
+            *window.edges.entry(edge, |_| true, 0) = saved.i64()?;
         }
         window.requeue();
         Ok(window)
@@ -245,6 +270,7 @@ impl Window {
 }
 
 #[inline]
-fn floor(users: &[User], (follower, followee): Edge) -> Stamp {
+fn floor(users: &[User], edge: Edge) -> Stamp {
+    let [follower, followee] = ends(edge);
     users[follower as usize].floor.max(users[followee as usize].floor)
 }
