@@ -28,7 +28,7 @@ BULK_USERS = 10_000
 PACED_RATE = 1000
 # At that rate, this many connections keep to the schedule through a stall of 200 ms.
 PACED_CONNECTIONS = 200
-ROUNDS, ROUND_SECONDS = 3, 2
+ROUNDS, ROUND_SECONDS = 11, 1
 LIVESCC = [sys.executable, "-m", "benchmarks.queries"]
 
 

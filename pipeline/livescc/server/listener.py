@@ -46,6 +46,33 @@ def bind(options: ServerOptions) -> tuple[socket.socket, str]:
     return listener, f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
+class OnePacket:
+    """Sends an answer's head together with its body. uvicorn would make two system calls."""
+
+    def __init__(self, transport: asyncio.Transport, loop: asyncio.AbstractEventLoop) -> None:
+        self._transport, self._loop = transport, loop
+        self._head: bytes | None = None
+
+    def write(self, data: bytes) -> None:
+        if self._head is None:
+            self._head = data
+            self._loop.call_soon(self._flush)
+        else:
+            self._transport.write(self._head + data)
+            self._head = b""
+
+    def close(self) -> None:
+        self._flush()
+        self._transport.close()
+
+    def is_closing(self) -> bool:
+        return self._transport.is_closing()
+
+    def _flush(self) -> None:
+        if self._head and not self.is_closing():
+            self.write(b"")
+
+
 class BoundedProtocol(HttpToolsProtocol):
     """Bounds what uvicorn does not: the size of a request's head, and waits for a client."""
 
@@ -78,6 +105,7 @@ class BoundedProtocol(HttpToolsProtocol):
             self._timer.cancel()
             self._timer = None
         super().on_headers_complete()
+        self.cycle.transport = OnePacket(self.transport, self.loop)  # type: ignore[assignment]
 
     def on_message_complete(self) -> None:
         self._in_head = True
