@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 import time
-from bisect import bisect_right
-from collections.abc import Iterator, Mapping, Sequence
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator, Mapping
+from itertools import accumulate
 from typing import get_args
 
-from prometheus_client import (
-    CollectorRegistry,
-    Counter,
-    Gauge,
-    Histogram,
-    ProcessCollector,
-    disable_created_metrics,
+from prometheus_client import CollectorRegistry, Gauge, ProcessCollector, disable_created_metrics
+from prometheus_client.core import (
+    CounterMetricFamily,
+    GaugeMetricFamily,
+    HistogramMetricFamily,
+    Metric,
 )
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from livescc import _core
@@ -47,28 +46,45 @@ class ProcessMetrics(Observer):
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self.registry = CollectorRegistry()
         ProcessCollector(namespace="livescc", registry=self.registry)
-        self._roles = self._gauges("role", "1 for the role that this instance has", "role", ROLES)
+        text = "1 for the role that this instance has"
+        self._roles = Gauge("livescc_role", text, ["role"], registry=self.registry)
         self.role(role)
 
     def role(self, role: str) -> None:
-        for name, gauge in self._roles.items():
-            gauge.set(name == role)
+        for name in ROLES:
+            self._roles.labels(name).set(name == role)
 
-    def _gauges(self, name: str, text: str, label: str, values: Sequence[str]) -> dict[str, Gauge]:
-        family = Gauge(f"livescc_{name}", text, [label], registry=self.registry)
-        return {value: family.labels(value) for value in values}
+
+class Durations:
+    """A histogram over SECONDS, for one writing thread."""
+
+    def __init__(self) -> None:
+        self._counts, self._sum = [0] * (len(SECONDS) + 1), 0.0
+
+    def add(self, seconds: float) -> None:
+        self._counts[bisect_left(SECONDS, seconds)] += 1
+        self._sum += seconds
+
+    def add_to(self, family: HistogramMetricFamily, *labels: str) -> Metric:
+        bounds = [*(str(float(bound)) for bound in SECONDS), "+Inf"]
+        buckets = zip(bounds, accumulate(self._counts.copy()), strict=True)
+        family.add_metric(labels, list(buckets), self._sum)
+        return family
 
 
 class Metrics(ProcessMetrics, Collector):
-    """Takes a few sums from each batch. The rest is read only when Prometheus asks."""
+    """Takes a few plain sums from each batch: the client's own counters, each behind a lock, cost
+    several times as much. The rest is read only when Prometheus asks."""
 
     def __init__(self, role: Role = "leader", keeps_snapshots: bool = False) -> None:
         super().__init__(role)
-        self._declare_counters()
-        self._declare_timings()
-        self._queued = self._gauges(
-            "queued_batches", "Batches that wait for a stage", "stage", QUEUES
-        )
+        self._events = dict.fromkeys(OPERATIONS, 0)
+        self._rejects = dict.fromkeys(_core.REJECT_CAUSES, 0)
+        self._batches = self._changes = self._merges = self._splits = self._snapshot_failures = 0
+        self._stage_seconds = {stage: Durations() for stage in STAGES}
+        self._batch_seconds, self._latency = Durations(), Durations()
+        self._snapshot_seconds, self._stall_seconds = Durations(), Durations()
+        self._queued: Mapping[str, int] = dict.fromkeys(QUEUES, 0)
         self._graph = Graph(workers=1)  # Zeros, until the run has loaded its own.
         self._lag: Mapping[int, int] = {}
         self._ready = False
@@ -76,32 +92,6 @@ class Metrics(ProcessMetrics, Collector):
         self._snapshot_at = time.monotonic() if keeps_snapshots else None
         self._snapshot_bytes = 0
         self.registry.register(self)
-
-    def _declare_counters(self) -> None:
-        def counter(name: str, text: str, *labels: str) -> Counter:
-            return Counter(f"livescc_{name}_total", text, labels, registry=self.registry)
-
-        events = counter("events", "Accepted events, those that change nothing included", "op")
-        rejects = counter("rejects", "Records that could not be used", "cause")
-        self._events = {op: events.labels(op) for op in OPERATIONS}
-        self._rejects = {cause: rejects.labels(cause) for cause in _core.REJECT_CAUSES}
-        self._batches = counter("batches", "Committed batches")
-        self._changes = counter("changes", "Changes of a user's community")
-        self._merges = counter("merges", "Communities formed from two or more")
-        self._splits = counter("splits", "Communities that came apart")
-        self._snapshot_failures = counter("snapshot_failures", "Snapshots that were not written")
-
-    def _declare_timings(self) -> None:
-        def histogram(name: str, text: str, *labels: str) -> Histogram:
-            name = f"livescc_{name}_seconds"
-            return Histogram(name, text, labels, buckets=SECONDS, registry=self.registry)
-
-        stages = histogram("stage", "Time that a batch took in each stage", "stage")
-        self._stage_seconds = {stage: stages.labels(stage) for stage in STAGES}
-        self._batch_seconds = histogram("batch", "Time that a batch took in all stages")
-        self._latency = histogram("commit_latency", "From a batch's oldest event to its commit")
-        self._snapshot_seconds = histogram("snapshot", "Time to write a snapshot")
-        self._stall_seconds = histogram("snapshot_stall", "Time that a snapshot held ingest up")
 
     def loaded(self, engine: _core.Engine, saved_at: float | None) -> None:
         self._graph, self._ready = Graph.wrap(engine.graph), False
@@ -111,21 +101,20 @@ class Metrics(ProcessMetrics, Collector):
     def committed(self, commit: Commit) -> None:
         applied, batch = commit.applied, commit.batch
         for op, count in applied.events.items():
-            self._events[op].inc(count)
+            self._events[op] += count
         for cause, count in applied.rejects.items():
-            self._rejects[cause].inc(count)
-        self._batches.inc()
-        self._changes.inc(applied.changes)
-        self._merges.inc(applied.merges)
-        self._splits.inc(applied.splits)
+            self._rejects[cause] += count
+        self._batches += 1
+        self._changes += applied.changes
+        self._merges += applied.merges
+        self._splits += applied.splits
         for stage, seconds in commit.seconds.items():
-            self._stage_seconds[stage].observe(seconds)
-        self._batch_seconds.observe(sum(commit.seconds.values()))
-        for stage, batches in commit.queued.items():
-            self._queued[stage].set(batches)
+            self._stage_seconds[stage].add(seconds)
+        self._batch_seconds.add(sum(commit.seconds.values()))
+        self._queued = commit.queued
         if batch.oldest is not None and not batch.replay:
             # The producer's clock may be ahead of ours.
-            self._latency.observe(max(0.0, time.time() - batch.oldest))
+            self._latency.add(max(0.0, time.time() - batch.oldest))
         self._committed_at = time.monotonic()
 
     def ready(self) -> None:
@@ -136,11 +125,11 @@ class Metrics(ProcessMetrics, Collector):
 
     def snapshot_written(self, size: int, seconds: float, stall_seconds: float) -> None:
         self._snapshot_at, self._snapshot_bytes = time.monotonic(), size
-        self._snapshot_seconds.observe(seconds)
-        self._stall_seconds.observe(stall_seconds)
+        self._snapshot_seconds.add(seconds)
+        self._stall_seconds.add(stall_seconds)
 
     def snapshot_failed(self, error: Exception) -> None:
-        self._snapshot_failures.inc()
+        self._snapshot_failures += 1
 
     def failed(self, error: BaseException) -> None:
         # After a panic the graph refuses every call.
@@ -155,7 +144,33 @@ class Metrics(ProcessMetrics, Collector):
         yield _gauge("snapshot_bytes", "Size of the last snapshot", self._snapshot_bytes)
         lag = {str(partition): records for partition, records in sorted(self._lag.items())}
         yield _gauge_by("consumer_lag_records", "Input not yet committed", "partition", lag)
+        yield _gauge_by("queued_batches", "Batches that wait for a stage", "stage", self._queued)
+        yield from self._counters()
+        yield from self._histograms()
         yield from _graph_metrics(self._graph)
+
+    def _counters(self) -> Iterator[Metric]:
+        text = "Accepted events, those that change nothing included"
+        yield _counter_by("events", text, "op", self._events)
+        yield _counter_by("rejects", "Records that could not be used", "cause", self._rejects)
+        yield _counter("batches", "Committed batches", self._batches)
+        yield _counter("changes", "Changes of a user's community", self._changes)
+        yield _counter("merges", "Communities formed from two or more", self._merges)
+        yield _counter("splits", "Communities that came apart", self._splits)
+        yield _counter("snapshot_failures", "Snapshots not written", self._snapshot_failures)
+
+    def _histograms(self) -> Iterator[Metric]:
+        stages = _histogram("stage", "Time that a batch took in each stage", "stage")
+        for stage, durations in self._stage_seconds.items():
+            durations.add_to(stages, stage)
+        yield stages
+        for name, text, durations in [
+            ("batch", "Time that a batch took in all stages", self._batch_seconds),
+            ("commit_latency", "From a batch's oldest event to its commit", self._latency),
+            ("snapshot", "Time to write a snapshot", self._snapshot_seconds),
+            ("snapshot_stall", "Time that a snapshot held ingest up", self._stall_seconds),
+        ]:
+            yield durations.add_to(_histogram(name, text))
 
 
 def _graph_metrics(graph: Graph) -> Iterator[Metric]:
@@ -171,20 +186,32 @@ def _graph_metrics(graph: Graph) -> Iterator[Metric]:
         by_size[labels[bisect_right(floors, size) - 1]] += communities
     yield _gauge_by("communities_by_size", "Communities by their number of users", "size", by_size)
 
-    settled = CounterMetricFamily("livescc_settled", "How updates were settled", labels=["path"])
-    settled.add_metric(["fast"], counters.fast)
-    settled.add_metric(["repair"], counters.repaired)
-    settled.add_metric(["recompute"], counters.recomputes)
-    yield settled
-    yield CounterMetricFamily("livescc_lock_waits", "Locks found taken", counters.lock_waits)
+    paths = {"fast": counters.fast, "repair": counters.repaired, "recompute": counters.recomputes}
+    yield _counter_by("settled", "How updates were settled", "path", paths)
+    yield _counter("lock_waits", "Locks found taken", counters.lock_waits)
 
 
 def _gauge(name: str, text: str, value: float | None) -> Metric:
     return GaugeMetricFamily(f"livescc_{name}", text, value)
 
 
+def _counter(name: str, text: str, value: int) -> Metric:
+    return CounterMetricFamily(f"livescc_{name}", text, value)
+
+
+def _histogram(name: str, text: str, *labels: str) -> HistogramMetricFamily:
+    return HistogramMetricFamily(f"livescc_{name}_seconds", text, labels=labels)
+
+
 def _gauge_by(name: str, text: str, label: str, values: Mapping[str, int]) -> Metric:
-    family = GaugeMetricFamily(f"livescc_{name}", text, labels=[label])
+    return _filled(GaugeMetricFamily(f"livescc_{name}", text, labels=[label]), values)
+
+
+def _counter_by(name: str, text: str, label: str, values: Mapping[str, int]) -> Metric:
+    return _filled(CounterMetricFamily(f"livescc_{name}", text, labels=[label]), values)
+
+
+def _filled(family: GaugeMetricFamily | CounterMetricFamily, values: Mapping[str, int]) -> Metric:
     for key, value in values.items():
         family.add_metric([key], value)
     return family

@@ -13,7 +13,7 @@ from livescc.graph import available_cores
 from livescc.input_options import InputOptions
 
 USERS = 1_000_000
-EVENTS = 10_600_000
+EVENTS = 12_400_000
 """Enough for ten million edges: some follows are repeats, and a few events are not follows."""
 
 Row = list[object]
@@ -24,7 +24,7 @@ def edge_event(op: str, follower: int, followee: int) -> bytes:
 
 
 def restart(topic: Topic) -> Iterator[Row]:
-    topic.produce(lines_of(social_network(USERS, 11), EVENTS))
+    topic.produce(lines_of(social_network(USERS, 13), EVENTS))
     edges = topic.catch_up("--state", topic.state)[1]["edges"]
     replay, resume = topic.catch_up()[0], topic.catch_up("--state", topic.state)[0]
     yield [f"Rebuild {edges:,} edges by replaying their events", f"{replay:.1f} s", ""]

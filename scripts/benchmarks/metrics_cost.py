@@ -16,7 +16,7 @@ from livescc.run import run as run_loop
 from livescc.run_options import RunOptions
 from livescc.stages import Batch, CaughtUp, Commit, Observer, Position
 
-USERS, EVENTS, PAIRS = 200_000, 2_000_000, 5
+USERS, EVENTS, PAIRS = 200_000, 6_000_000, 7
 BATCH_SIZES = 10_000, 1000
 SCRAPE_SECONDS = 1.0
 

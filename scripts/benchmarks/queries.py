@@ -29,6 +29,7 @@ PACED_RATE = 1000
 # At that rate, this many connections keep to the schedule through a stall of 200 ms.
 PACED_CONNECTIONS = 200
 ROUNDS, ROUND_SECONDS = 11, 1
+INGEST_RUNS = 5
 LIVESCC = [sys.executable, "-m", "benchmarks.queries"]
 
 
@@ -90,6 +91,15 @@ def ingest_rate(summary: Path) -> float:
     return float(fields["events"] / fields["seconds"])
 
 
+def paced_until_ready(url: str, server: subprocess.Popen[bytes]) -> Load:
+    wrk = start_wrk(url, "single", PACED_CONNECTIONS, 3600, PACED_RATE)
+    try:
+        await_answer(f"{url}/readyz", server)
+    finally:
+        wrk.send_signal(signal.SIGINT)
+    return finish(wrk)
+
+
 def top_rates(url: str) -> tuple[float, float, float, float]:
     """Medians of empty, single and bulk requests a second, in turn; and the share of 404s."""
     kinds = {"empty": 32, "single": 32, "bulk": 4}
@@ -111,17 +121,17 @@ def run() -> list[Table]:
         shape = f"--users {USERS} --events {EVENTS} --circles 1 --ids numbers --log-level warning"
         subprocess.run([*LIVESCC, "generate", str(events), *shape.split()], check=True)
         command = [*LIVESCC, "run", str(events), f"--summary={summary}", "--log-level=warning"]
-        subprocess.run(command, check=True)
-        alone = ingest_rate(summary)
-        with serving(command) as (url, server):
-            wrk = start_wrk(url, "single", PACED_CONNECTIONS, 3600, PACED_RATE)
-            try:
-                await_answer(f"{url}/readyz", server)
-            finally:
-                wrk.send_signal(signal.SIGINT)
-            paced = finish(wrk)
-            empty, single, bulk, unknown = top_rates(url)
-        loaded = ingest_rate(summary)
+        alone_rates, loaded_rates, loads = [], [], []
+        for run_number in range(1, INGEST_RUNS + 1):
+            subprocess.run(command, check=True)
+            alone_rates.append(ingest_rate(summary))
+            with serving(command) as (url, server):
+                loads.append(paced_until_ready(url, server))
+                if run_number == INGEST_RUNS:
+                    empty, single, bulk, unknown = top_rates(url)
+            loaded_rates.append(ingest_rate(summary))
+    alone, loaded = median(alone_rates), median(loaded_rates)
+    paced = max(loads, key=lambda load: load.p99_ms)
     rows = [
         [
             "single lookups, against an empty route",

@@ -46,7 +46,7 @@ fn play(stream: Stream, workers: usize, sizes: Vec<usize>) -> Result<Vec<(Edge, 
         let (probe, output) = (Handle::new(), Arc::clone(&shared));
         let mut input = worker.dataflow::<u32, _, _>(|scope| {
             let (input, edges) = scope.new_collection::<Edge, isize>();
-            // Small labels go first, which the crate recommends and which measures faster.
+            // Small labels go first, which spares the label propagation most of its work.
             strongly_connected_at(edges, |&user| u64::from(user))
                 .inspect_batch(move |_, changes| {
                     let changes = changes.iter().map(|&(edge, _, change)| (edge, change));
