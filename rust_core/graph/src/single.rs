@@ -14,7 +14,7 @@ use crate::vertex::{NONE, Side, Vertex, VertexId};
 const LARGE_WORK: u64 = 1 << 14;
 /// A conflict's winner has often just lost its core. So the loser yields this many times before
 /// it queues for the right of way, where threads get through only one by one.
-const FREE_RETRIES: u32 = if cfg!(test) { 1 } else { 4 };
+const FREE_RETRIES: u32 = if cfg!(test) { 1 } else { 16 };
 
 impl Graph {
     /// Applies one update, with ties broken by index. Says whether the graph changed.
