@@ -1,12 +1,14 @@
 """Batches through Python on every shape, and on real graphs under a sliding window."""
 
 import sys
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from benchmarks.shapes import SHAPES, sliding
-from benchmarks.streams import Stream, check_graph, solve, time_batch
+from benchmarks.streams import FOLLOW, REMOVE_USER, UNFOLLOW, Stream, check_graph, solve, time_batch
 from benchmarks.tables import ROOT, Table
 
 REAL_GRAPHS = [
@@ -24,7 +26,9 @@ HEADER = [
     "Events/s",
     "Against scipy after every batch",
     "Slowest batch, in scipy runs (at most 20; aim 5)",
+    "As single calls, a second",
 ]
+SINGLE_SECONDS, SINGLE_EVENTS = 0.5, 100_000
 
 
 def real_streams() -> Iterator[tuple[str, Stream]]:
@@ -39,6 +43,24 @@ def real_streams() -> Iterator[tuple[str, Stream]]:
         yield name, sliding(edges[1:] if name.endswith(".mtx") else edges)
 
 
+def single_call_rate(stream: Stream) -> float:
+    """The start of the stream, one Python call for each event."""
+    graph, played = stream.load(workers=2), 0
+    calls: dict[int, Callable[[int, int], bool]] = {
+        FOLLOW: graph.add_edge,
+        UNFOLLOW: graph.remove_edge,
+        REMOVE_USER: lambda user, _: graph.remove_vertex(user),
+    }
+    events, started = stream.events[:SINGLE_EVENTS].tolist(), time.perf_counter()
+    while (seconds := time.perf_counter() - started) < SINGLE_SECONDS and played < len(events):
+        op, first, second = events[played]
+        calls[op](first, second)
+        played += 1
+    final = replace(stream, events=stream.events[:played]).final_edges()
+    check_graph(graph, solve(stream.users, final, runs=1))
+    return played / seconds
+
+
 def measure(name: str, stream: Stream) -> list[object]:
     graph = stream.load(workers=2)
     seconds = [time_batch(graph, frame) for frame in list(stream.batches())]
@@ -48,7 +70,8 @@ def measure(name: str, stream: Stream) -> list[object]:
     scipy = solve(stream.users, edges).seconds
     rate = f"{len(stream.events) / sum(seconds) / 1e6:.1f}M"
     speedup = f"{scipy * len(seconds) / sum(seconds):.1f}x"
-    return [name, f"{len(edges):,}", rate, speedup, f"{max(seconds) / scipy:.2f}"]
+    slowest, single = f"{max(seconds) / scipy:.2f}", f"{single_call_rate(stream):,.0f}"
+    return [name, f"{len(edges):,}", rate, speedup, slowest, single]
 
 
 def run() -> list[Table]:
