@@ -41,7 +41,7 @@ def connect(client_class: Any, config: Mapping[str, Any]) -> Any:
 
     def network_client(**settings: Any) -> KafkaNetClient:
         managers.append(_Manager(net, **settings))
-        return KafkaNetClient(net, managers[0])
+        return _Client(net, managers[0])
 
     known = {name: config[name] for name in config.keys() & client_class.DEFAULT_CONFIG.keys()}
     try:
@@ -54,6 +54,15 @@ def connect(client_class: Any, config: Mapping[str, Any]) -> Any:
         if isinstance(error, KafkaTimeoutError) and managers[0].failure:
             raise managers[0].failure from None
         raise
+
+
+class _Client(KafkaNetClient):  # type: ignore[misc]
+    def await_ready(self, *arguments: Any, **options: Any) -> bool:
+        """The producer retries a transaction's request after False, but loses it after an error."""
+        try:
+            return bool(super().await_ready(*arguments, **options))
+        except KafkaConnectionError:
+            return False
 
 
 class _Manager(KafkaConnectionManager):  # type: ignore[misc]

@@ -1,17 +1,20 @@
 """The record batches that Rust reads and writes, against ordinary clients on a real broker."""
 
 import json
+from contextlib import ExitStack, closing
 from threading import Event
 
 import pytest
-from kafka import KafkaConsumer, KafkaProducer, TopicPartition
+from kafka import KafkaConsumer, KafkaProducer, OffsetAndMetadata, TopicPartition
 from kafka.partitioner.default import murmur2
 
+from livescc._core import Packer
 from livescc.connectors.kafka.address import Address
 from livescc.connectors.kafka.cluster import Cluster
 from livescc.connectors.kafka.options import KafkaOptions
 from livescc.connectors.kafka.publish import EventPublisher
 from livescc.connectors.kafka.reader import TopicReader
+from livescc.connectors.kafka.seam import BatchProducer
 from support import topics
 from support.cli import wait_for
 from support.oracle import random_events
@@ -118,3 +121,42 @@ def test_packed_batches_are_read_by_an_ordinary_consumer(broker):
     assert [(row.partition(), row.key(), json.loads(row.value())) for row in found] == [
         (*place(event), event) for event in sorted(events, key=lambda event: place(event)[0])
     ]
+
+
+def test_each_step_of_a_transaction_outlasts_a_broker_that_is_away(running_broker):
+    broker, names = running_broker.address, ["starts", "sends", "offsets", "commits"]
+    topic = topics.create_topic(broker, 1)
+    with Cluster(Address.parse(f"kafka://{broker}/{topic}"), KafkaOptions()) as cluster:
+        config = cluster.config
+
+    def send(name):
+        packer = Packer(1, 1000)
+        packer.add(None, name.encode())
+        return producers[name].send([(topic, packed) for packed in packer.take()])[0]
+
+    with ExitStack() as stack:
+        producers = {
+            name: stack.enter_context(
+                closing(BatchProducer(config | {"transactional_id": f"{topic}-{name}"}))
+            )
+            for name in names
+        }
+        for name in names[1:]:
+            assert producers[name].init_transactions()(60)
+            producers[name].begin()
+        send("commits").result(60)
+        running_broker.stop()
+        try:
+            sent, place = send("sends"), {TopicPartition(topic, 0): OffsetAndMetadata(7, "", -1)}
+            steps = [
+                producers["starts"].init_transactions(),
+                producers["offsets"].send_offsets(place, topic),
+                producers["commits"].commit(),
+            ]
+        finally:
+            running_broker.start()
+        sent.result(60)
+        assert [done(60) for done in steps] == [True] * 3
+        assert producers["sends"].commit()(60) and producers["offsets"].commit()(60)
+    wait_for(lambda: len(topics.read_messages(broker, topic)) == 2)
+    assert topics.group_offsets(broker, topic, topic) == [7]
