@@ -5,7 +5,10 @@ from collections import Counter
 from pathlib import Path
 
 import pytest
+from prometheus_client import Histogram
+from prometheus_client.core import HistogramMetricFamily
 
+from livescc.metrics import SECONDS, Durations
 from support.background_fixtures import Background, program
 from support.oracle import Model, random_events
 
@@ -96,3 +99,13 @@ def test_every_metric_has_the_prefix_and_is_in_the_manual(waiting):
     ours = {name for name in declared if not name.startswith("livescc_process_")}
     listed = re.findall(r"^\| (`livescc_.*?) \|", (ROOT / "docs/monitoring.md").read_text(), re.M)
     assert ours == set(re.findall(r"`(livescc_(?!process_)\w+)`", " ".join(listed)))
+
+
+def test_durations_fall_into_the_buckets_of_the_clients_own_histogram():
+    ours, theirs = Durations(), Histogram("took", "", buckets=SECONDS, registry=None)
+    for seconds in [0, *(bound * factor for bound in SECONDS for factor in (0.99, 1, 1.01))]:
+        ours.add(seconds)
+        theirs.observe(seconds)
+    [expected] = theirs.collect()
+    found = ours.add_to(HistogramMetricFamily("took", ""))
+    assert found.samples == [each for each in expected.samples if each.name != "took_created"]

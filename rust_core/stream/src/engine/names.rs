@@ -57,6 +57,7 @@ impl Names {
     }
 
     fn add(&mut self, id: UserId<'_>) -> Name {
+        // Never the largest name, whose edge to itself would be the key of a vacant slot.
         let name = Name::try_from(self.len() + 1).expect("memory ends long before 2^32 ids") - 1;
         self.ids.push(id);
         self.table.entry(self.key(id), |_| false, name.into());
