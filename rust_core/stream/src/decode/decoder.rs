@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::binary;
-use super::json::{self, quick};
+use super::json::quick;
 use super::records::Span;
 use super::registry::{Framed, Reader, Schemas};
 use super::reject::Fault;
@@ -107,7 +107,7 @@ impl Decoder {
         let Input { bytes, spans, .. } = input;
         let mut builder = Builder::new(&self.options, clock, spans.len());
         builder.input = input;
-        let reader = &mut Reader::new(json::Reader::new(self.uses_templates), &dialect.schemas);
+        let reader = &mut Reader::new(self.uses_templates, &dialect.schemas);
         let start = spans.first().map_or(0, |span| span.bytes.start);
         let end = spans.last().map_or(0, |span| span.bytes.end);
         // One check of the whole share is several times cheaper than one for each record.
@@ -135,10 +135,10 @@ impl Decoder {
     }
 
     #[inline]
-    fn decode_framed(
+    fn decode_framed<'s>(
         &self,
-        record: Framed<'_>,
-        reader: &mut Reader<'_>,
+        record: Framed<'s, '_>,
+        reader: &mut Reader<'s>,
         builder: &mut Builder<'_>,
     ) -> Result<(), Fault> {
         if self.has_fast_path

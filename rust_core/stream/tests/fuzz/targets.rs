@@ -90,7 +90,14 @@ pub fn framed(input: &[u8]) {
     });
     let [choice, id @ (1 | 2), body @ ..] = input else { return };
     let mut records = Records::default();
-    records.push(Some(&[&[0, 0, 0, 0, *id], body].concat()), Place::Line(1));
+    let record = [&[0, 0, 0, 0, *id], body].concat();
+    records.push(Some(&record), Place::Line(1));
+    // Its neighbours may be read by its plan.
+    for at in (5..record.len()).skip(usize::from(*choice) % 3).step_by(3).take(12) {
+        let mut other = record.clone();
+        other[at] ^= 2;
+        records.push(Some(&other), Place::Line(at as u64));
+    }
     let decode = |decoder: Decoder| decoder.decode_with(&records, SCHEMAS.clone(), CLOCK);
     let chunk = decode(Decoder::new(options(*choice), 1));
     assert_eq!(chunk, decode(Decoder::new(options(*choice), 1).without_fast_path()));

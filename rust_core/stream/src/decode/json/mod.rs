@@ -15,11 +15,14 @@ mod template;
 
 pub(super) use self::debezium::SOURCE_FIELDS;
 pub(super) use self::scan::Nesting;
+pub(super) use self::template::Need;
+
+use std::ops::Range;
 
 use self::connect::{RowPlan, Schema};
 use self::object::Object;
 use self::record_key::KeyReader;
-use self::template::{Marks, Templates};
+use self::template::{Marks, Templates, Values};
 use super::reject::Fault;
 use super::row::builder::Builder;
 use super::row::cell::Row;
@@ -33,6 +36,9 @@ enum Plan {
     Debezium(Box<debezium::Plan>),
     Jetstream(jetstream::Plan),
 }
+
+/// A plan for a caller that finds the scalars of later records by itself.
+pub(super) struct ScalarPlan(Plan);
 
 /// Keeps what a record has in common with the next ones. That saves time, and changes no result.
 pub(super) struct Reader {
@@ -59,14 +65,52 @@ impl Reader {
             return builder.tombstone(&self.keys.read(key, options));
         }
         let make_plan = |marks: &mut _| plan(json, &mut self.schema, marks, options);
-        match self.templates.read(json, make_plan)? {
-            (Plan::Jetstream(plan), values) => plan.decode(values, builder),
-            (Plan::Tombstone, _) => builder.tombstone(&self.keys.read(key, options)),
-            (Plan::Debezium(plan), values) => {
-                plan.decode(values, &self.keys.read(key, options), builder)
-            }
-            (Plan::Row(plan), values) => {
-                let (key, mut row) = (self.keys.read(key, options), Row::default());
+        let (plan, values) = self.templates.read(json, make_plan)?;
+        plan.decode(values, (&mut self.keys, key), builder)
+    }
+
+    /// The plan for records that differ from `json` only in their `scalars`, and what it needs of each.
+    pub fn plan_scalars(
+        &mut self,
+        json: &str,
+        scalars: &[Range<usize>],
+        options: &Options,
+    ) -> Option<(ScalarPlan, Vec<Option<Need>>)> {
+        let mut marks = Marks::default();
+        marks.start(json);
+        let plan = plan(json, &mut self.schema, &mut marks, options).ok()?;
+        Some((ScalarPlan(plan), marks.needs(json, scalars)?))
+    }
+
+    /// Each slot's value is at its span in `text`.
+    #[inline]
+    pub fn decode_scalars(
+        &mut self,
+        plan: &ScalarPlan,
+        text: &str,
+        spans: &[Range<usize>],
+        key: &[u8],
+        builder: &mut Builder<'_>,
+    ) -> Result<(), Fault> {
+        plan.0.decode(Values { json: text, spans }, (&mut self.keys, key), builder)
+    }
+}
+
+impl Plan {
+    #[inline(always)]
+    fn decode(
+        &self,
+        values: Values<'_, '_>,
+        (keys, key): (&mut KeyReader, &[u8]),
+        builder: &mut Builder<'_>,
+    ) -> Result<(), Fault> {
+        let options = builder.options;
+        match self {
+            Self::Jetstream(plan) => plan.decode(values, builder),
+            Self::Tombstone => builder.tombstone(&keys.read(key, options)),
+            Self::Debezium(plan) => plan.decode(values, &keys.read(key, options), builder),
+            Self::Row(plan) => {
+                let (key, mut row) = (keys.read(key, options), Row::default());
                 plan.fill(&mut row, values, &key);
                 if options.format == Format::Debezium || key.names_a_row || plan.has_delete_mark {
                     plan.doubt_ids(&row, builder);

@@ -26,7 +26,35 @@ pub(super) struct Marks {
     is_one_off: bool,
 }
 
+/// What a plan needs of one scalar.
+pub(in crate::decode) enum Need {
+    /// Its value, in this slot.
+    Slot(usize),
+    /// That it is this very text.
+    Same(Box<str>),
+}
+
 impl Marks {
+    /// Before a plan is made from this record.
+    pub fn start(&mut self, json: &str) {
+        (self.address, self.is_one_off) = (json.as_ptr().addr(), false);
+        self.wanted.clear();
+        self.fixed.clear();
+    }
+
+    /// For each of the record's scalars. `None` if a wanted value is no scalar, or is fixed too.
+    pub fn needs(&self, json: &str, scalars: &[Range<usize>]) -> Option<Vec<Option<Need>>> {
+        let need = |span: &Range<usize>| {
+            if self.fixed.iter().any(|fixed| fixed.contains(&span.start)) {
+                return Some(Need::Same(json[span.clone()].into()));
+            }
+            self.wanted.iter().position(|wanted| wanted == span).map(Need::Slot)
+        };
+        let needs: Vec<_> = scalars.iter().map(need).collect();
+        let found = needs.iter().filter(|need| matches!(need, Some(Need::Slot(_)))).count();
+        (found == self.wanted.len() && !self.is_one_off).then_some(needs)
+    }
+
     fn span(&self, value: &str) -> Range<usize> {
         let start = value.as_ptr().addr() - self.address;
         start..start + value.len()
@@ -55,8 +83,8 @@ impl Marks {
 /// The wanted values of one record.
 #[derive(Clone, Copy)]
 pub(super) struct Values<'a, 's> {
-    json: &'a str,
-    spans: &'s [Range<usize>],
+    pub json: &'a str,
+    pub spans: &'s [Range<usize>],
 }
 
 impl<'a> Values<'a, '_> {
@@ -198,9 +226,7 @@ impl<P> Templates<P> {
     ) -> Result<(&P, Values<'a, '_>), E> {
         self.credit -= 1;
         let marks = &mut self.marks;
-        (marks.address, marks.is_one_off) = (json.as_ptr().addr(), false);
-        marks.wanted.clear();
-        marks.fixed.clear();
+        marks.start(json);
         let plan = make_plan(marks)?;
         let values = Values { json, spans: &marks.wanted };
         let has_room = self.credit > 0 && self.known.len() < MOST_TEMPLATES && !marks.is_one_off;

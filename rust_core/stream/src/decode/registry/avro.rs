@@ -2,8 +2,9 @@
 
 use serde::Deserialize;
 
+use super::outline::Outline;
 use super::quick::Fields;
-use super::value::{self, Input, Json, Misfit, Name, Value};
+use super::value::{self, Input, Misfit, Name, Value};
 
 /// Types refer to each other by their place in `types`, so that one can hold itself.
 #[derive(Deserialize)]
@@ -67,7 +68,7 @@ impl Schema {
         }
     }
 
-    pub(super) fn spell(&self, body: &[u8], out: &mut Json) -> Result<(), Misfit> {
+    pub(super) fn outline<'s>(&'s self, body: &[u8], out: &mut Outline<'s>) -> Result<(), Misfit> {
         let mut input = Input(body);
         self.write(self.root, &mut input, out)?;
         if input.0.is_empty() { Ok(()) } else { Err(Misfit::LeftOver) }
@@ -92,7 +93,12 @@ impl Schema {
     }
 
     #[inline(always)]
-    fn write(&self, at: usize, input: &mut Input<'_>, out: &mut Json) -> Result<(), Misfit> {
+    fn write<'s>(
+        &'s self,
+        at: usize,
+        input: &mut Input<'_>,
+        out: &mut Outline<'s>,
+    ) -> Result<(), Misfit> {
         let kind = self.branch(at, input)?;
         match single(kind, input)? {
             Some(value) => out.value(value),
@@ -102,7 +108,12 @@ impl Schema {
     }
 
     #[inline(always)]
-    fn skip(&self, at: usize, input: &mut Input<'_>, out: &mut Json) -> Result<(), Misfit> {
+    fn skip<'s>(
+        &'s self,
+        at: usize,
+        input: &mut Input<'_>,
+        out: &mut Outline<'s>,
+    ) -> Result<(), Misfit> {
         match self.branch(at, input)? {
             Type::String => bytes(None, input).map(drop),
             kind if single(kind, input)?.is_some() => Ok(()),
@@ -110,11 +121,11 @@ impl Schema {
         }
     }
 
-    fn write_compound(
-        &self,
-        kind: &Type,
+    fn write_compound<'s>(
+        &'s self,
+        kind: &'s Type,
         input: &mut Input<'_>,
-        out: &mut Json,
+        out: &mut Outline<'s>,
     ) -> Result<(), Misfit> {
         let is_array = matches!(kind, Type::Array(_));
         out.open(if is_array { '[' } else { '{' })?;
@@ -126,7 +137,7 @@ impl Schema {
                 }
                 out.name(name);
                 self.write(*at, input, out)?;
-                out.comma()?;
+                out.check_size()?;
             }
         } else if let Type::Array(at) | Type::Map(at) = kind {
             while let count @ 1.. = block(input)? {
@@ -135,7 +146,7 @@ impl Schema {
                         out.map_key(value::text(bytes(None, input)?)?);
                     }
                     self.write(*at, input, out)?;
-                    out.comma()?;
+                    out.check_size()?;
                 }
             }
         }

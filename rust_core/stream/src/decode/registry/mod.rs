@@ -7,8 +7,11 @@
 //! Schemas come compiled, with every name and reference resolved: see `connectors/registry`.
 
 mod avro;
+mod outline;
 mod protobuf;
 mod quick;
+mod shapes;
+mod spell;
 mod value;
 
 use std::collections::BTreeSet;
@@ -16,8 +19,10 @@ use std::sync::Arc;
 
 use serde::Deserialize;
 
+use self::outline::Outline;
 use self::quick::Fields;
-use self::value::{Json, Misfit};
+use self::shapes::Shapes;
+use self::value::Misfit;
 use super::reject::Fault;
 use super::row::builder::Builder;
 use super::{Cause, InputError, Records, json};
@@ -40,11 +45,11 @@ impl Schema {
         Ok(schema)
     }
 
-    fn spell(&self, body: &[u8], out: &mut Json) -> Result<(), Misfit> {
+    fn outline<'s>(&'s self, body: &[u8], out: &mut Outline<'s>) -> Result<(), Misfit> {
         out.clear();
         match self {
-            Self::Avro(schema) => schema.spell(body, out),
-            Self::Protobuf(schema) => schema.spell(body, out),
+            Self::Avro(schema) => schema.outline(body, out),
+            Self::Protobuf(schema) => schema.outline(body, out),
         }
     }
 }
@@ -64,19 +69,10 @@ impl FromIterator<(u32, Arc<Schema>)> for Schemas {
 impl Schemas {
     /// `None` if the record is not framed, or names none of these schemas.
     #[inline]
-    pub(super) fn find<'a>(&'a self, record: &'a [u8]) -> Option<Framed<'a>> {
+    pub(super) fn find<'s, 'a>(&'s self, record: &'a [u8]) -> Option<Framed<'s, 'a>> {
         let (id, body) = unframe(record)?;
         let at = self.0.binary_search_by_key(&id, |(id, _)| *id).ok()?;
         Some(Framed { id, schema: &self.0[at].1, body })
-    }
-
-    /// A key that does not fit its schema is left as it is: a raw number can look like a frame.
-    #[inline]
-    fn key<'a>(&self, key: &'a [u8], out: &'a mut Json) -> &'a [u8] {
-        match self.find(key).map(|key| key.schema.spell(key.body, out)) {
-            Some(Ok(())) => out.as_key(),
-            _ => key,
-        }
     }
 }
 
@@ -104,13 +100,13 @@ pub fn schema_ids(records: &Records) -> [BTreeSet<u32>; 2] {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Framed<'a> {
+pub(super) struct Framed<'s, 'a> {
     id: u32,
-    schema: &'a Schema,
+    schema: &'s Schema,
     body: &'a [u8],
 }
 
-impl<'a> Framed<'a> {
+impl<'s: 'a, 'a> Framed<'s, 'a> {
     /// Its fields, if it is sound and has none but those of our own events.
     #[inline]
     pub fn own_fields(self) -> Option<Fields<'a>> {
@@ -121,33 +117,63 @@ impl<'a> Framed<'a> {
     }
 }
 
-/// The JSON reader, with room to spell a framed value and a framed key for it.
+/// Spells framed keys.
+struct Keys<'s> {
+    schemas: &'s Schemas,
+    outline: Outline<'s>,
+    text: String,
+}
+
+impl Keys<'_> {
+    /// A key that does not fit its schema is left as it is: a raw number can look like a frame.
+    /// One that is a string is that text, as Kafka's own serializer would have written it.
+    #[inline]
+    fn read<'a>(&'a mut self, key: &'a [u8]) -> &'a [u8] {
+        let outlined =
+            self.schemas.find(key).map(|it| it.schema.outline(it.body, &mut self.outline));
+        let Some(Ok(())) = outlined else { return key };
+        self.outline.spell(&mut self.text, drop);
+        if self.text == "null" {
+            self.text.clear();
+        } else if self.text.starts_with('"') && self.text.contains('\\') {
+            self.text = serde_json::from_str(&self.text).unwrap_or_default();
+        }
+        self.text.as_bytes()
+    }
+}
+
+/// The JSON reader, which also takes framed values and keys.
 pub(super) struct Reader<'s> {
     json: json::Reader,
-    schemas: &'s Schemas,
-    value: Json,
-    key: Json,
+    keys: Keys<'s>,
+    value: Outline<'s>,
+    shapes: Shapes<'s>,
 }
 
 impl<'s> Reader<'s> {
-    pub fn new(json: json::Reader, schemas: &'s Schemas) -> Self {
-        Self { json, schemas, value: Json::default(), key: Json::default() }
+    pub fn new(uses_templates: bool, schemas: &'s Schemas) -> Self {
+        let keys = Keys { schemas, outline: Outline::default(), text: String::new() };
+        let (json, shapes) = (json::Reader::new(uses_templates), Shapes::new(uses_templates));
+        Self { json, keys, value: Outline::default(), shapes }
     }
 
     #[inline]
     pub fn json(&mut self, value: &str, builder: &mut Builder<'_>) -> Result<(), Fault> {
-        self.json.decode(value, self.schemas.key(builder.key(), &mut self.key), builder)
+        self.json.decode(value, self.keys.read(builder.key()), builder)
     }
 
-    pub fn framed(&mut self, record: Framed<'_>, builder: &mut Builder<'_>) -> Result<(), Fault> {
+    pub fn framed(
+        &mut self,
+        record: Framed<'s, '_>,
+        builder: &mut Builder<'_>,
+    ) -> Result<(), Fault> {
         let kind = if matches!(record.schema, Schema::Avro(_)) { "Avro" } else { "Protobuf" };
-        record.schema.spell(record.body, &mut self.value).map_err(|misfit| match misfit {
+        record.schema.outline(record.body, &mut self.value).map_err(|misfit| match misfit {
             Misfit::TooLarge => Cause::TooLarge
                 .because(format!("the {kind} record nests too deep, or unfolds to too much")),
             _ => Cause::Malformed
                 .because(format!("the record does not fit {kind} schema {}: {misfit}", record.id)),
         })?;
-        let key = self.schemas.key(builder.key(), &mut self.key);
-        self.json.decode(self.value.text(), key, builder)
+        self.shapes.decode(&self.value, self.keys.read(builder.key()), &mut self.json, builder)
     }
 }

@@ -6,10 +6,11 @@
 use std::borrow::Cow;
 
 use serde::Deserialize;
-use smallvec::{SmallVec, smallvec};
+use smallvec::SmallVec;
 
+use super::outline::Outline;
 use super::quick::Fields;
-use super::value::{self, Input, Json, Misfit, Name, Value, unzigzag};
+use super::value::{self, Input, Misfit, Name, Value, unzigzag};
 
 #[derive(Deserialize)]
 pub struct Schema {
@@ -108,28 +109,57 @@ impl Schema {
         }
     }
 
-    pub(super) fn spell(&self, body: &[u8], out: &mut Json) -> Result<(), Misfit> {
+    pub(super) fn outline<'s>(&'s self, body: &[u8], out: &mut Outline<'s>) -> Result<(), Misfit> {
         let mut input = Input(body);
-        self.write_message(self.root(&mut input)?, input.0, out)
+        let message = self.root(&mut input)?;
+        self.write_in_order(message, input.0, out).map(Ok).unwrap_or_else(|| {
+            out.clear();
+            self.write_message(message, input.0, out)
+        })
     }
 
     #[inline]
     pub(super) fn own_fields<'a>(&'a self, body: &'a [u8]) -> Option<Fields<'a>> {
-        let (mut input, mut own) = (Input(body), Fields::default());
-        let fields = &self.root(&mut input).ok()?.fields;
-        // Writers put fields in the order of their numbers, which is nearly always the schema's.
-        let mut ahead = next(&mut input).ok()?;
-        for field in fields {
-            let wire = ahead.filter(|(number, _)| *number == field.number).map(|(_, wire)| wire);
-            if wire.is_some() {
-                ahead = next(&mut input).ok()?;
-            }
-            if matches!(field.presence, Presence::Repeated | Presence::Map) {
-                return None;
-            }
-            own.set(field.name.own?, field.single(wire).ok()?)?;
-        }
-        ahead.is_none().then_some(own)
+        let mut input = Input(body);
+        let message =
+            self.root(&mut input).ok().filter(|it| it.fields.iter().all(Field::is_own))?;
+        let mut own = Fields::default();
+        message
+            .in_order(input.0, |field, wire| own.set(field.name.own?, field.single(wire).ok()?))?;
+        Some(own)
+    }
+
+    /// A quicker `write_message`, for a sound message with no list or map in use.
+    fn write_in_order<'s>(
+        &'s self,
+        message: &'s Message,
+        body: &[u8],
+        out: &mut Outline<'s>,
+    ) -> Option<()> {
+        out.open('{').ok()?;
+        message.in_order(
+            body,
+            #[inline(always)]
+            |field, wire| {
+                if field.name.is_unread {
+                    return Some(());
+                }
+                out.name(&field.name);
+                match (field.presence, &field.kind, wire) {
+                    (Presence::Repeated | Presence::Map, _, None) => {
+                        self.write_all(field, None, out).ok()?
+                    }
+                    (Presence::Repeated | Presence::Map, ..) => return None,
+                    (_, Kind::Message(at), Some(Wire::Bytes(body))) => {
+                        self.write_in_order(&self.messages[*at], body, out)?
+                    }
+                    _ => out.value(field.single(wire).ok()?),
+                }
+                out.check_size().ok()
+            },
+        )?;
+        out.close('}');
+        Some(())
     }
 
     #[inline(always)]
@@ -147,10 +177,17 @@ impl Schema {
         if length < 0 { Err(Misfit::NoSuchChoice) } else { Ok(message) }
     }
 
-    fn write_message(&self, message: &Message, body: &[u8], out: &mut Json) -> Result<(), Misfit> {
-        let (found, has_repeats) = message.last_values(body)?;
+    fn write_message<'s>(
+        &'s self,
+        message: &'s Message,
+        body: &[u8],
+        out: &mut Outline<'s>,
+    ) -> Result<(), Misfit> {
+        let found = &mut Found::new();
+        let has_repeats = message.last_values(body, found)?;
         out.open('{')?;
-        for (field, &last) in message.fields.iter().zip(&found).filter(|(it, _)| !it.name.is_unread)
+        for (field, &last) in
+            message.fields.iter().zip(&*found).filter(|(it, _)| !it.name.is_unread)
         {
             out.name(&field.name);
             match (field.presence, &field.kind) {
@@ -162,18 +199,18 @@ impl Schema {
                 }
                 _ => self.write_one(field, last, out)?,
             }
-            out.comma()?;
+            out.check_size()?;
         }
         out.close('}');
         Ok(())
     }
 
     #[inline(always)]
-    fn write_one(
-        &self,
+    fn write_one<'s>(
+        &'s self,
         field: &Field,
         wire: Option<Wire<'_>>,
-        out: &mut Json,
+        out: &mut Outline<'s>,
     ) -> Result<(), Misfit> {
         match (&field.kind, wire) {
             (Kind::Message(at), Some(Wire::Bytes(body))) => {
@@ -183,7 +220,12 @@ impl Schema {
         }
     }
 
-    fn write_all(&self, field: &Field, body: Option<&[u8]>, out: &mut Json) -> Result<(), Misfit> {
+    fn write_all<'s>(
+        &'s self,
+        field: &Field,
+        body: Option<&[u8]>,
+        out: &mut Outline<'s>,
+    ) -> Result<(), Misfit> {
         let (mut input, is_map) =
             (Input(body.unwrap_or_default()), field.presence == Presence::Map);
         out.open(if is_map { '{' } else { '[' })?;
@@ -191,8 +233,8 @@ impl Schema {
             match (&field.kind, wire) {
                 _ if number != field.number => continue,
                 (Kind::Message(at), Wire::Bytes(entry)) if is_map => {
-                    let (pair, (found, _)) =
-                        (&self.messages[*at], self.messages[*at].last_values(entry)?);
+                    let (pair, found) = (&self.messages[*at], &mut Found::new());
+                    pair.last_values(entry, found)?;
                     out.map_key(pair.fields[0].single(found[0])?);
                     self.write_one(&pair.fields[1], found[1], out)?;
                 }
@@ -200,13 +242,13 @@ impl Schema {
                     let mut packed = Input(packed);
                     while !packed.0.is_empty() {
                         out.value(kind.read(read_wire(kind.wire_type(), &mut packed)?)?);
-                        out.comma()?;
+                        out.check_size()?;
                     }
                     continue;
                 }
                 _ => self.write_one(field, Some(wire), out)?,
             }
-            out.comma()?;
+            out.check_size()?;
         }
         out.close(if is_map { '}' } else { ']' });
         Ok(())
@@ -214,11 +256,32 @@ impl Schema {
 }
 
 impl Message {
-    /// The last value of each field, and whether any field came twice. Unknown ones are passed over.
+    /// Visits each field. `None` unless they come once each and in the schema's order, as writers
+    /// nearly always put them.
     #[inline(always)]
-    fn last_values<'a>(&self, body: &'a [u8]) -> Result<(Found<'a>, bool), Misfit> {
+    fn in_order<'s, 'a>(
+        &'s self,
+        body: &'a [u8],
+        mut visit: impl FnMut(&'s Field, Option<Wire<'a>>) -> Option<()>,
+    ) -> Option<()> {
+        let mut input = Input(body);
+        let mut ahead = next(&mut input).ok()?;
+        for field in &self.fields {
+            let wire = ahead.filter(|(number, _)| *number == field.number).map(|(_, wire)| wire);
+            if wire.is_some() {
+                ahead = next(&mut input).ok()?;
+            }
+            visit(field, wire)?;
+        }
+        ahead.is_none().then_some(())
+    }
+
+    /// Finds the last value of each field, and says whether any came twice. Unknown ones are passed over.
+    #[inline(always)]
+    fn last_values<'a>(&self, body: &'a [u8], found: &mut Found<'a>) -> Result<bool, Misfit> {
         let (mut input, mut has_repeats) = (Input(body), false);
-        let mut found: Found = smallvec![None; self.fields.len()];
+        found.extend(std::iter::repeat_n(None, self.fields.len()));
+        let found = &mut found[..];
         while let Some((number, wire)) = next(&mut input)? {
             let is_it = |field: &Field| field.number == number;
             let usual = (number as usize - 1..self.fields.len()).next();
@@ -227,11 +290,16 @@ impl Message {
                 has_repeats |= found[at].replace(wire).is_some();
             }
         }
-        Ok((found, has_repeats))
+        Ok(has_repeats)
     }
 }
 
 impl Field {
+    #[inline(always)]
+    fn is_own(&self) -> bool {
+        self.name.own.is_some() && matches!(self.presence, Presence::Implicit | Presence::Explicit)
+    }
+
     #[inline(always)]
     fn single<'a>(&'a self, wire: Option<Wire<'a>>) -> Result<Value<'a>, Misfit> {
         match (wire, &self.kind) {
