@@ -76,7 +76,7 @@ impl<'a> IdColumn<'a> {
             DataType::Null => ArrowValues::Nulls,
             _ => return None,
         };
-        Some(Self { values, nulls: array.nulls() })
+        Some(Self { values, nulls: array.nulls().filter(|nulls| nulls.null_count() > 0) })
     }
 
     /// `None` for a null or a number.
@@ -113,6 +113,24 @@ impl<'a> IdColumn<'a> {
             ArrowValues::Unsigned(values) => UserId::Number(values[row]),
             _ => return self.text(row).map(UserId::parse),
         }))
+    }
+
+    /// The bits of a column of integers with no null.
+    pub fn numbers(&self) -> Option<&[u64]> {
+        match &self.values {
+            _ if self.nulls.is_some() => None,
+            ArrowValues::Signed(values) => Some(values.inner().typed_data()),
+            ArrowValues::Unsigned(values) => Some(values),
+            _ => None,
+        }
+    }
+
+    /// The views of a column of polars's text with no null. A short word is all in its view.
+    pub fn views(&self) -> Option<&[u128]> {
+        match self.values {
+            ArrowValues::Views(array) if self.nulls.is_none() => Some(array.views()),
+            _ => None,
+        }
     }
 
     #[inline(always)]

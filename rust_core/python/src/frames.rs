@@ -1,12 +1,14 @@
 //! Reads a frame of events. `livescc.graph.events` has checked its columns; this checks its values.
 
+use std::hint::select_unpredictable;
 use std::ops::Range;
 use std::sync::Arc;
 
+use arrow_array::builder::make_view;
 use arrow_array::{ArrayRef, BooleanArray, RecordBatch, StringViewArray};
 use livescc_stream::decode::{Extra, Place};
 use livescc_stream::events::{Event, Events, Op};
-use livescc_stream::ids::UserId;
+use livescc_stream::ids::{MAX_NUMBER, UserId};
 use livescc_stream::network::Pool;
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
@@ -40,7 +42,7 @@ impl Frame {
     }
 
     pub fn is_worth_sharing(&self) -> bool {
-        self.batches.iter().map(RecordBatch::num_rows).sum::<usize>() > 2 * TASK
+        self.batches.iter().map(RecordBatch::num_rows).sum::<usize>() > 4 * TASK
     }
 }
 
@@ -113,7 +115,9 @@ impl<'a> Column<'a> {
 }
 
 /// The rows that a worker reads at a time.
-const TASK: usize = 2048;
+const TASK: usize = 1024;
+
+type Task<'a> = (&'a [Column<'a>; 4], Range<usize>);
 
 pub fn events(frame: &Frame, pool: &Pool) -> PyResult<Events> {
     let (mut tables, mut rows) = (Vec::new(), 0);
@@ -129,25 +133,55 @@ pub fn events(frame: &Frame, pool: &Pool) -> PyResult<Events> {
             (0..*rows).step_by(TASK).map(|start| (columns, start..(start + TASK).min(*rows))),
         );
     }
+    if let Some(events) = read_numbers(&tasks, pool, frame.is_worth_sharing()) {
+        return Ok(events);
+    }
     let mut events = Events::with_capacity(rows);
     // A few at a time, so that the pieces are joined while they are in cache.
-    for tasks in tasks.chunks(16 * pool.workers()) {
-        let read =
-            |(columns, rows): &(&[Column; 4], Range<usize>)| read_rows(columns, rows.clone());
-        for piece in pool.map(tasks, frame.is_worth_sharing(), read) {
+    for tasks in tasks.chunks(32 * pool.workers()) {
+        for piece in pool.map(tasks, frame.is_worth_sharing(), read_rows) {
             events.append(&piece?);
         }
     }
     Ok(events)
 }
 
-fn read_rows(
-    [ops, users, followers, followees]: &[Column; 4],
-    rows: Range<usize>,
-) -> PyResult<Events> {
+/// Reads the usual frame a column at a time: follows and unfollows between integer ids.
+fn read_numbers(tasks: &[Task], pool: &Pool, worth_sharing: bool) -> Option<Events> {
+    let [follow, unfollow] =
+        [Op::Follow, Op::Unfollow].map(|op| make_view(op.name().as_bytes(), 0, 0));
+    let mut columns = Vec::new();
+    for ([words, _, ends @ ..], rows) in tasks {
+        let ends = ends.each_ref().map(|end| end.values.as_ref()?.numbers()?.get(rows.clone()));
+        let words = words.values.as_ref().map_or(Some(&[][..]), |it| it.views()?.get(rows.clone()));
+        columns.push((words?, ends[0]?, ends[1]?));
+    }
+    let count = tasks.iter().map(|(_, rows)| rows.len()).sum();
+    let (mut ops, mut users) = (vec![Op::Follow; count], vec![[0; 2]; count]);
+    let mut rest = (&mut ops[..], &mut users[..]);
+    let tasks = columns.into_iter().map_while(|columns @ (_, followers, _)| {
+        let rows = ..followers.len();
+        Some((columns, rest.0.split_off_mut(rows)?, rest.1.split_off_mut(rows)?))
+    });
+    let are_usual =
+        pool.map(tasks, worth_sharing, |((words, followers, followees), ops, users)| {
+            let (mut are_edges, mut bits) = (true, 0);
+            for (op, &word) in ops.iter_mut().zip(words) {
+                are_edges &= (word == follow) | (word == unfollow);
+                *op = select_unpredictable(word == follow, Op::Follow, Op::Unfollow);
+            }
+            for (pair, (&a, &b)) in users.iter_mut().zip(followers.iter().zip(followees)) {
+                (*pair, bits) = ([a, b], bits | a | b);
+            }
+            are_edges && bits <= MAX_NUMBER
+        });
+    (!are_usual.contains(&false)).then(|| Events::of_numbers(ops, users))
+}
+
+fn read_rows(([ops, users, followers, followees], rows): &Task) -> PyResult<Events> {
     let mut events = Events::with_capacity(rows.len());
     let [mut first_digits, mut second_digits] = [itoa::Buffer::new(); 2];
-    for row in rows {
+    for row in rows.clone() {
         let Some(op) = ops.op(row)? else { continue };
         events.push(if op.is_edge() {
             let first = followers.user(row, &mut first_digits)?;

@@ -89,7 +89,7 @@ impl Graph {
 
     /// The outer error is the frame's, and leaves the graph as it was.
     fn apply_frame(&self, frame: &Frame, integers: bool) -> PyResult<PyResult<Table>> {
-        let outcome = self.network.apply(&frames::events(frame, self.network.pool())?);
+        let outcome = self.network.apply_for_changes(&frames::events(frame, self.network.pool())?);
         Ok(outcome.map_err(graph_error).and_then(|outcome| results::changes(&outcome, integers)))
     }
 

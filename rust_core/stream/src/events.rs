@@ -56,6 +56,12 @@ impl Events {
         Self { ops: Vec::with_capacity(events), users: IdList::with_capacity(2 * events) }
     }
 
+    /// Each user must be at most [`MAX_NUMBER`](crate::ids::MAX_NUMBER).
+    pub fn of_numbers(ops: Vec<Op>, users: Vec<[u64; 2]>) -> Self {
+        assert_eq!(ops.len(), users.len());
+        Self { ops, users: IdList::of_numbers(users.into_flattened()) }
+    }
+
     pub fn len(&self) -> usize {
         self.ops.len()
     }

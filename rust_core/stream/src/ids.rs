@@ -89,6 +89,11 @@ impl IdList {
         Self { keys: Vec::with_capacity(ids), text: String::new() }
     }
 
+    pub(crate) fn of_numbers(keys: Vec<u64>) -> Self {
+        debug_assert!(keys.iter().all(|&key| key <= MAX_NUMBER));
+        Self { keys, text: String::new() }
+    }
+
     pub fn len(&self) -> usize {
         self.keys.len()
     }

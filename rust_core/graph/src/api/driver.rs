@@ -29,6 +29,8 @@ pub(crate) struct Request<'r> {
     pub(crate) order: &'r dyn VertexOrder,
     pub(crate) afresh: bool,
     pub(crate) is_numbered: bool,
+    /// Whether merges and splits are wanted.
+    pub(crate) finds_events: bool,
 }
 
 pub(crate) trait Driver: Send + Sync {
@@ -200,16 +202,16 @@ impl<A: Algorithm> Driver for With<A> {
             edges.flood((partition.member(group), partition.size(group)), inside, members);
             Ok::<(), Infallible>(())
         };
-        assignment.collect(&moves, &edges, &partition, table);
-        let Ok(()) = assignment.decide(&partition, &mut list_members, table, order);
-        assignment.sort_changes(order);
+        let Ok(()) =
+            assignment.decide((&moves, &edges), &partition, &mut list_members, table, order);
         let mut writer = table.lock();
         writer.stats.batch += u64::from(request.is_numbered);
         writer.stats.edges = writer.stats.edges.wrapping_add_signed(added_edges);
         writer.stats.modularity = algorithm.modularity();
         assignment.publish(table, &mut writer);
         drop(writer);
-        let changes = assignment.take_changes();
+        let flows = if request.finds_events { assignment.flows() } else { Vec::new() };
+        let changes = (assignment.take_changes(), flows);
         if moves.len() > MANY_MOVES {
             *assignment = Assignment::default();
         }
@@ -263,7 +265,7 @@ impl<A: Algorithm> Driver for With<A> {
                 return Err("one community has two ids");
             }
             if partition.member(group) == vertex {
-                writer.open_community(partition.size(group));
+                writer.replace_community(0, partition.size(group));
                 distinct.push(new);
             }
         }

@@ -199,7 +199,7 @@ impl Graph {
 
     /// Applies a batch, with ties broken by index.
     pub fn apply(&self, updates: &[Update]) -> Result<Report> {
-        self.exclusive(|graph| Ok(graph.apply(updates, &ByIndex)))
+        self.exclusive(|graph| Ok(graph.apply(updates, &ByIndex, true)))
     }
 
     /// Waits for the updates under way, and holds back others until `work` returns.
@@ -239,8 +239,14 @@ pub struct Exclusive<'g> {
 
 impl<'g> Exclusive<'g> {
     /// Applies the next numbered batch. It ends in the graph that the updates give in turn.
-    pub fn apply(&mut self, updates: &[Update], order: &dyn VertexOrder) -> Report {
-        let request = Request { is_numbered: true, ..self.request(order) };
+    /// Merges and splits are left out unless it `finds_events`.
+    pub fn apply(
+        &mut self,
+        updates: &[Update],
+        order: &dyn VertexOrder,
+        finds_events: bool,
+    ) -> Report {
+        let request = Request { is_numbered: true, finds_events, ..self.request(order) };
         let (changes, flows) = self.driver.batch(request, updates);
         let (merges, splits) = self.graph.kind.event_rule().merges_and_splits(&flows);
         Report { batch: request.stats.batch + 1, changes, merges, splits }
@@ -276,6 +282,7 @@ impl<'g> Exclusive<'g> {
             order,
             afresh: false,
             is_numbered: false,
+            finds_events: false,
         }
     }
 

@@ -1,5 +1,5 @@
-//! Works out community ids once an update has regrouped the vertices. O(m log m) for
-//! the m vertices that changed group or id.
+//! Works out community ids once an update has regrouped the vertices. O(m) for the m vertices that
+//! changed group or id, and one sort of the changes.
 //!
 //! An old community's heir is the new one with most of its members; on a tie, with the first of
 //! them in vertex order. A new community takes the id of the old one that gave it most members
@@ -7,10 +7,11 @@
 //! of their first members. So ids depend on the two partitions and on nothing else.
 
 use std::cmp::Reverse;
-use std::ops::Range;
+
+use foldhash::HashMap;
 
 use super::events::{Change, CommunityId, Flow};
-use super::order::{Keyed, VertexOrder, compare};
+use super::order::{Keyed, VertexOrder, compare, sort};
 use super::table::{Table, Writer};
 use crate::store::{NONE, Store, VertexId, VertexState};
 
@@ -37,265 +38,330 @@ pub(crate) trait Partition {
 /// Fills a list with a group's members. That may have to lock them, and so may fail.
 pub(crate) type ListMembers<'f, E> = &'f mut dyn FnMut(Group, &mut Vec<VertexId>) -> Result<(), E>;
 
-/// The vertices that went from one group to another, or stayed in one.
-struct Transfer {
-    from: Group,
-    to: Group,
-    count: u32,
-    /// Where they are in `Assignment::moves`. Those that stayed are listed on demand.
-    listed: Range<u32>,
+/// No index.
+const UNSET: u32 = u32::MAX;
+/// How many moves ahead a vertex is loaded.
+const AHEAD: usize = 24;
+
+/// A group that gained or lost members: the old community that it was, and the new one that it is.
+struct Tally {
+    group: Group,
+    /// The tally before it in its chain.
+    next: u32,
     old_id: CommunityId,
-    is_to_heir: bool,
-    /// An index into `Assignment::targets`.
-    target: u32,
+    /// Zero until it has inherited or drawn one.
+    new_id: CommunityId,
+    old_size: u32,
+    new_size: u32,
+    /// Those of its members that have not been seen to arrive.
+    stayers: u32,
+    /// The largest transfer out of it, which leads to its heir, and whether another is as large.
+    heir: u32,
+    is_tied: bool,
+    /// The transfer whose id it takes.
+    giver: u32,
+    /// Whether the vertex that stands for it has arrived.
+    has_new_member: bool,
 }
 
-/// A group that gained or lost members, or else the vertices removed.
-struct Target {
-    transfers: Range<u32>,
-    size: u32,
-    id: CommunityId,
-}
-
-/// What one update's assignment of ids reads.
-struct Inputs<'u, P, E> {
-    partition: &'u P,
-    list_members: ListMembers<'u, E>,
-    table: &'u Table,
-    order: &'u dyn VertexOrder,
+/// The vertices that went from one group to another, or stayed in one.
+#[derive(Clone, Copy)]
+struct Transfer {
+    /// Indices into the tallies.
+    from: u32,
+    to: u32,
+    count: u32,
+    /// Whether its vertices are in `Assignment::moved`. Those that stayed are listed on demand.
+    is_listed: bool,
 }
 
 /// Buffers that are kept from one update to the next.
 #[derive(Default)]
 pub(crate) struct Assignment {
-    /// The new group and the old one as a single key, and the vertex.
-    moves: Vec<(u64, VertexId)>,
-    /// Grouped by target.
+    /// Each vertex that changed group, and its transfer. In the end, each whose id changes.
+    moved: Vec<Keyed>,
+    tallies: Vec<Tally>,
+    /// The latest tally of the groups that share their low bits. Groups come in runs, which this
+    /// keeps together in memory, as a hash would not.
+    chains: Vec<u32>,
     transfers: Vec<Transfer>,
-    targets: Vec<Target>,
-    /// Each old group, and the index of one of its transfers.
-    sources: Vec<(Group, u32)>,
+    /// But for the first out of a group or into it, which its tally names until heirs are chosen.
+    transfer_of: HashMap<(u32, u32), u32>,
     members: Vec<VertexId>,
-    /// The first member of each target that needs a fresh id.
-    fresh: Vec<Keyed>,
-    /// Each vertex whose id changes, and its transfer.
-    relabelled: Vec<Keyed>,
     changes: Vec<Change>,
 }
 
-fn span(range: &Range<u32>) -> Range<usize> {
-    range.start as usize..range.end as usize
-}
-
 impl Assignment {
-    /// Reduces an update's moves to their net effect.
-    pub(crate) fn collect<S: VertexState>(
+    /// Decides who inherits which id. Before the table is locked.
+    pub(crate) fn decide<S: VertexState, E>(
+        &mut self,
+        (moves, store): (&Moves, &Store<S>),
+        partition: &impl Partition,
+        list_members: ListMembers<E>,
+        table: &Table,
+        order: &dyn VertexOrder,
+    ) -> Result<(), E> {
+        self.count_moves(moves, store, partition, table);
+        self.moved.iter().take(4096).for_each(|&(_, vertex, _)| order.prefetch(vertex));
+        let first_stay = self.transfers.len();
+        self.count_stayers(partition, list_members, table)?;
+        // Stayers are looked for only if they tie with, or lose their id to, vertices that moved,
+        // which bounds their number.
+        let mut list_stayers = |this: &mut Self, is_wanted: fn(&Tally, bool) -> bool| {
+            for index in first_stay..this.transfers.len() {
+                let Transfer { to, count, is_listed, .. } = this.transfers[index];
+                let tally = &this.tallies[to as usize];
+                if !is_listed && is_wanted(tally, count == this.count(tally.heir)) {
+                    this.list_stayers(index, partition, list_members, table)?;
+                }
+            }
+            Ok(())
+        };
+        if self.choose_heirs() {
+            list_stayers(self, |tally, is_largest| tally.is_tied && is_largest)?;
+            self.break_ties(order);
+        }
+        self.choose_ids();
+        list_stayers(self, |tally, _| tally.new_id != tally.old_id)?;
+        let (tallies, transfers) = (&self.tallies, &self.transfers);
+        self.moved.retain_mut(|(key, vertex, transfer)| {
+            let Transfer { from, to, .. } = transfers[*transfer as usize];
+            let (old, new) = (tallies[from as usize].old_id, tallies[to as usize].new_id);
+            (old != new || new == 0).then(|| *key = order.key(*vertex)).is_some()
+        });
+        sort(order, &mut self.moved);
+        Ok(())
+    }
+
+    /// Reduces the moves to their net effect.
+    fn count_moves<S: VertexState>(
         &mut self,
         moves: &Moves,
         store: &Store<S>,
         partition: &impl Partition,
         table: &Table,
     ) {
-        let key = |to: Group, from: Group| u64::from(to) << 32 | u64::from(from);
-        // Only a vertex's first entry has its group from before the update.
-        for (index, &(vertex, _)) in moves.iter().enumerate().rev() {
+        self.moved.clear();
+        self.tallies.clear();
+        self.chains.clear();
+        self.transfers.clear();
+        self.transfer_of.clear();
+        self.moved.reserve(moves.len());
+        self.tallies.reserve(moves.len());
+        self.transfers.reserve(moves.len());
+        self.chains.resize((2 * moves.len()).next_power_of_two(), UNSET);
+        let prefetch = |&(vertex, _): &(VertexId, Group)| {
+            store.prefetch(vertex);
             table.prefetch(vertex);
-            store[vertex].set_mark(index);
-        }
-        self.moves.clear();
-        let mut last_source = NONE;
-        for (index, &(vertex, from)) in moves.iter().enumerate() {
-            let to = partition.group(vertex);
-            if store[vertex].mark() != index || to == from {
+        };
+        moves.iter().take(AHEAD).for_each(prefetch);
+        for (index, &(vertex, before)) in moves.iter().enumerate() {
+            moves.get(index + AHEAD).map(prefetch);
+            // Only a vertex's first entry has its group from before the update.
+            let record = &store[vertex];
+            if moves[..index].get(record.mark()).is_some_and(|first| first.0 == vertex) {
                 continue;
             }
-            self.moves.push((key(to, from), vertex));
-            // A placeholder for those who stayed behind.
-            if from != NONE && from != last_source && partition.size(from) > 0 {
-                self.moves.push((key(from, from), NONE));
-                last_source = from;
+            record.set_mark(index);
+            let after = partition.group(vertex);
+            if after == before {
+                continue;
+            }
+            let (from, to) = (self.tally(before, partition), self.tally(after, partition));
+            let transfer = self.transfer(from, to);
+            self.transfers[transfer as usize].count += 1;
+            self.moved.push((0, vertex, transfer));
+            let source = &mut self.tallies[from as usize];
+            (source.old_id, source.old_size) = (table.id_of(vertex), source.old_size + 1);
+            if after != NONE {
+                let target = &mut self.tallies[to as usize];
+                target.stayers -= 1;
+                target.has_new_member |= partition.member(after) == vertex;
             }
         }
-        self.moves.sort_unstable_by_key(|&(key, _)| key);
     }
 
-    /// Decides who inherits which id. After `collect`, and before the table is locked.
-    pub(crate) fn decide<E>(
+    #[inline(always)]
+    fn tally(&mut self, group: Group, partition: &impl Partition) -> u32 {
+        let chain = group as usize & (self.chains.len() - 1);
+        let mut index = self.chains[chain];
+        while let Some(tally) = self.tallies.get(index as usize) {
+            if tally.group == group {
+                return index;
+            }
+            index = tally.next;
+        }
+        let size = if group == NONE { 0 } else { partition.size(group) };
+        let index = self.tallies.len() as u32;
+        self.tallies.push(Tally {
+            group,
+            next: std::mem::replace(&mut self.chains[chain], index),
+            old_id: 0,
+            new_id: 0,
+            old_size: 0,
+            new_size: size,
+            stayers: size,
+            heir: UNSET,
+            is_tied: false,
+            giver: UNSET,
+            has_new_member: false,
+        });
+        index
+    }
+
+    #[inline(always)]
+    fn transfer(&mut self, from: u32, to: u32) -> u32 {
+        let next = self.transfers.len() as u32;
+        let first = |index: &mut u32| {
+            *index = next.min(*index);
+            *index
+        };
+        let out = first(&mut self.tallies[from as usize].heir);
+        let into = first(&mut self.tallies[to as usize].giver);
+        let index = match () {
+            _ if out == next || into == next => next,
+            _ if self.transfers[out as usize].to == to => out,
+            _ if self.transfers[into as usize].from == from => into,
+            _ => *self.transfer_of.entry((from, to)).or_insert(next),
+        };
+        if index == next {
+            self.transfers.push(Transfer { from, to, count: 0, is_listed: true });
+        }
+        index
+    }
+
+    /// Zero for `UNSET`.
+    #[inline(always)]
+    fn count(&self, transfer: u32) -> u32 {
+        self.transfers.get(transfer as usize).map_or(0, |transfer| transfer.count)
+    }
+
+    fn count_stayers<E>(
         &mut self,
         partition: &impl Partition,
         list_members: ListMembers<E>,
         table: &Table,
-        order: &dyn VertexOrder,
     ) -> Result<(), E> {
-        self.moves.iter().take(4096).for_each(|&(_, vertex)| order.prefetch(vertex));
-        let inputs = &mut Inputs { partition, list_members, table, order };
-        self.count_transfers(inputs)?;
-        self.choose_heirs(inputs)?;
-        self.choose_ids(inputs)
-    }
-
-    fn count_transfers<E>(&mut self, inputs: &mut Inputs<impl Partition, E>) -> Result<(), E> {
-        self.transfers.clear();
-        self.targets.clear();
-        let mut start = 0;
-        for arrivals in self.moves.chunk_by(|a, b| a.0 >> 32 == b.0 >> 32) {
-            let to = (arrivals[0].0 >> 32) as Group;
-            let (first, target) = (self.transfers.len(), self.targets.len() as u32);
-            let transfer = |from, count, listed, vertex| {
-                let old_id = inputs.table.id_of(vertex);
-                Transfer { from, to, count, listed, old_id, is_to_heir: false, target }
-            };
-            let mut arrived = 0;
-            for run in arrivals.chunk_by(|a, b| a.0 == b.0) {
-                let (from, count) = (run[0].0 as Group, run.len() as u32);
-                if from != to {
-                    self.transfers.push(transfer(from, count, start..start + count, run[0].1));
-                    arrived += count;
-                }
-                start += count;
+        let mut arrivals = None;
+        for (tally, index) in self.tallies.iter_mut().zip(0..) {
+            (tally.heir, tally.giver) = (UNSET, UNSET);
+            if tally.stayers == 0 {
+                continue;
             }
-            let size = if to == NONE { 0 } else { inputs.partition.size(to) };
-            if size > arrived {
-                let arrived_with =
-                    |id| self.transfers[first..].iter().any(|with| with.old_id == id);
-                let mut stayer = inputs.partition.member(to);
-                if arrived_with(inputs.table.id_of(stayer)) {
-                    let ids: foldhash::HashSet<_> =
-                        self.transfers[first..].iter().map(|with| with.old_id).collect();
-                    (inputs.list_members)(to, &mut self.members)?;
-                    let stayed = |member: &&VertexId| !ids.contains(&inputs.table.id_of(**member));
-                    stayer = *self.members.iter().find(stayed).expect("not all have arrived");
+            if tally.old_size == 0 {
+                let mut stayer = partition.member(tally.group);
+                if tally.has_new_member {
+                    let arrivals: &foldhash::HashSet<_> =
+                        arrivals.get_or_insert_with(|| self.moved.iter().map(|it| it.1).collect());
+                    list_members(tally.group, &mut self.members)?;
+                    let stayed = self.members.iter().find(|member| !arrivals.contains(member));
+                    stayer = *stayed.expect("not all have arrived");
                 }
-                self.transfers.push(transfer(to, size - arrived, 0..0, stayer));
+                tally.old_id = table.id_of(stayer);
             }
-            let transfers = first as u32..self.transfers.len() as u32;
-            self.targets.push(Target { transfers, size, id: 0 });
+            tally.old_size += tally.stayers;
+            let count = tally.stayers;
+            self.transfers.push(Transfer { from: index, to: index, count, is_listed: false });
         }
         Ok(())
     }
 
-    fn choose_heirs<E>(&mut self, inputs: &mut Inputs<impl Partition, E>) -> Result<(), E> {
-        let (mut sources, order) = (std::mem::take(&mut self.sources), inputs.order);
-        sources.clear();
-        let numbered = self.transfers.iter().map(|transfer| transfer.from).zip(0..);
-        sources.extend(numbered.filter(|&(from, _)| from != NONE));
-        sources.sort_unstable_by_key(|&(from, _)| from);
-        for source in sources.chunk_by(|a, b| a.0 == b.0) {
-            let indices = || source.iter().map(|&(_, index)| index as usize);
-            let kept = |transfer: &Transfer| if transfer.to == NONE { 0 } else { transfer.count };
-            let most =
-                indices().map(|index| kept(&self.transfers[index])).max().unwrap_or(0).max(1);
-            let is_tied =
-                indices().filter(|&index| kept(&self.transfers[index]) == most).count() > 1;
-            let mut heir: Option<Keyed> = None;
-            for index in indices() {
-                if kept(&self.transfers[index]) == most {
-                    let mut first = (0, NONE, index as u32);
-                    if is_tied {
-                        let listed = self.list(inputs, index)?;
-                        let keyed = |&(_, vertex): &(u64, _)| (order.key(vertex), vertex, first.2);
-                        let members = self.moves[listed].iter().map(keyed);
-                        first = members.min_by(|a, b| compare(order, a, b)).unwrap_or(first);
-                    }
-                    heir = heir.filter(|heir| compare(order, heir, &first).is_lt()).or(Some(first));
-                }
-            }
-            if let Some((_, _, index)) = heir {
-                self.transfers[index as usize].is_to_heir = true;
-            }
-        }
-        self.sources = sources;
-        Ok(())
-    }
-
-    fn choose_ids<E>(&mut self, inputs: &mut Inputs<impl Partition, E>) -> Result<(), E> {
-        let order = inputs.order;
-        self.fresh.clear();
-        self.relabelled.clear();
-        for target in 0..self.targets.len() {
-            let transfers = span(&self.targets[target].transfers);
-            let claims = self.transfers[transfers.clone()].iter().filter(|claim| claim.is_to_heir);
-            let best = claims.max_by_key(|claim| (claim.count, Reverse(claim.old_id)));
-            let inherited = best.map(|claim| claim.old_id);
-            let first_relabelled = self.relabelled.len();
-            for index in transfers {
-                if Some(self.transfers[index].old_id) != inherited {
-                    let listed = self.list(inputs, index)?;
-                    let keyed = |&(_, vertex): &(u64, _)| (order.key(vertex), vertex, index as u32);
-                    self.relabelled.extend(self.moves[listed].iter().map(keyed));
-                }
-            }
-            self.targets[target].id = inherited.unwrap_or(0);
-            if inherited.is_none() && self.targets[target].size > 0 {
-                let members = self.relabelled[first_relabelled..].iter();
-                self.fresh.extend(members.min_by(|a, b| compare(order, a, b)));
-            }
-        }
-        self.fresh.sort_unstable_by(|a, b| compare(order, a, b));
-        Ok(())
-    }
-
-    /// Where a transfer's vertices are in `moves`. Those that stayed are looked for only if they
-    /// tie with, or lose their id to, vertices that moved, which bounds their number.
-    fn list<E>(
+    fn list_stayers<E>(
         &mut self,
-        inputs: &mut Inputs<impl Partition, E>,
-        index: usize,
-    ) -> Result<Range<usize>, E> {
-        let transfer = &mut self.transfers[index];
-        if transfer.listed.is_empty() {
-            let start = self.moves.len() as u32;
-            let stayed = |member: &VertexId| inputs.table.id_of(*member) == transfer.old_id;
-            let member = inputs.partition.member(transfer.to);
-            if transfer.count == 1 && stayed(&member) {
-                self.moves.push((0, member));
-            } else {
-                (inputs.list_members)(transfer.to, &mut self.members)?;
-                let stayers = self.members.iter().copied().filter(stayed);
-                self.moves.extend(stayers.map(|member| (0, member)));
-            }
-            transfer.listed = start..self.moves.len() as u32;
+        transfer: usize,
+        partition: &impl Partition,
+        list_members: ListMembers<E>,
+        table: &Table,
+    ) -> Result<(), E> {
+        self.transfers[transfer].is_listed = true;
+        let tally = &self.tallies[self.transfers[transfer].to as usize];
+        if tally.stayers == 1 && !tally.has_new_member {
+            self.moved.push((0, partition.member(tally.group), transfer as u32));
+        } else {
+            list_members(tally.group, &mut self.members)?;
+            let stayers = self.members.iter().filter(|&&it| table.id_of(it) == tally.old_id);
+            self.moved.extend(stayers.map(|&stayer| (0, stayer, transfer as u32)));
         }
-        Ok(span(&transfer.listed))
+        Ok(())
     }
 
-    pub(crate) fn sort_changes(&mut self, order: &dyn VertexOrder) {
-        self.relabelled.sort_unstable_by(|a, b| compare(order, a, b));
+    /// Says whether any are tied. Those who were added have no id to leave, and those removed take none.
+    fn choose_heirs(&mut self) -> bool {
+        let mut has_ties = false;
+        for (&Transfer { from, to, count, .. }, index) in self.transfers.iter().zip(0..) {
+            let most = self.count(self.tallies[from as usize].heir);
+            let stays = self.tallies[to as usize].group != NONE;
+            let source = &mut self.tallies[from as usize];
+            if stays && source.group != NONE && count >= most {
+                (source.heir, source.is_tied) = (index, count == most);
+                has_ties |= source.is_tied;
+            }
+        }
+        has_ties
+    }
+
+    fn break_ties(&mut self, order: &dyn VertexOrder) {
+        let mut firsts = HashMap::<u32, Keyed>::default();
+        for &(_, vertex, transfer) in &self.moved {
+            let Transfer { from, to, count, .. } = self.transfers[transfer as usize];
+            let Tally { heir, is_tied, .. } = self.tallies[from as usize];
+            if is_tied && count == self.count(heir) && self.tallies[to as usize].group != NONE {
+                let keyed = (order.key(vertex), vertex, transfer);
+                let first = firsts.entry(from).or_insert(keyed);
+                *first = std::cmp::min_by(*first, keyed, |a, b| compare(order, a, b));
+            }
+        }
+        firsts.iter().for_each(|(&from, first)| self.tallies[from as usize].heir = first.2);
+    }
+
+    fn choose_ids(&mut self) {
+        for source in 0..self.tallies.len() {
+            let Tally { heir, old_id, .. } = self.tallies[source];
+            if let Some(&Transfer { to, count, .. }) = self.transfers.get(heir as usize) {
+                let best = self.count(self.tallies[to as usize].giver);
+                let target = &mut self.tallies[to as usize];
+                if (count, Reverse(old_id)) > (best, Reverse(target.new_id)) {
+                    (target.giver, target.new_id) = (heir, old_id);
+                }
+            }
+        }
     }
 
     /// Draws the fresh ids, counts the new sizes, and publishes the changes.
     pub(crate) fn publish(&mut self, table: &Table, writer: &mut Writer) {
-        for &(_, _, transfer) in &self.fresh {
-            writer.stats.last_id += 1;
-            let target = self.transfers[transfer as usize].target;
-            self.targets[target as usize].id = writer.stats.last_id;
-        }
-        for source in self.sources.chunk_by(|a, b| a.0 == b.0) {
-            let counts = source.iter().map(|&(_, index)| self.transfers[index as usize].count);
-            writer.close_community(counts.sum());
-        }
-        for target in self.targets.iter().filter(|target| target.size > 0) {
-            writer.open_community(target.size);
+        for tally in self.tallies.iter().filter(|tally| tally.group != NONE) {
+            writer.replace_community(tally.old_size, tally.new_size);
         }
         self.changes.clear();
-        self.changes.extend(self.relabelled.iter().map(|&(_, vertex, transfer)| {
-            let Transfer { old_id, target, .. } = self.transfers[transfer as usize];
-            Change { vertex, old: old_id, new: self.targets[target as usize].id }
+        self.changes.extend(self.moved.iter().map(|&(_, vertex, transfer)| {
+            let Transfer { from, to, .. } = self.transfers[transfer as usize];
+            let (old, target) =
+                (self.tallies[from as usize].old_id, &mut self.tallies[to as usize]);
+            if target.new_id == 0 && target.group != NONE {
+                writer.stats.last_id += 1;
+                target.new_id = writer.stats.last_id;
+            }
+            Change { vertex, old, new: target.new_id }
         }));
         table.publish(writer, &self.changes);
     }
 
-    /// What was published, and the flows that may amount to a merge or a split.
-    pub(crate) fn take_changes(&mut self) -> (Vec<Change>, Vec<Flow>) {
-        let flows = self.transfers.iter().filter_map(|transfer| {
-            let target = &self.targets[transfer.target as usize];
-            let is_newcomer_alone = transfer.from == NONE && target.transfers.len() == 1;
-            (!is_newcomer_alone).then_some(Flow {
-                old: transfer.old_id,
-                new: target.id,
-                users: transfer.count,
+    /// What was published.
+    pub(crate) fn take_changes(&mut self) -> Vec<Change> {
+        std::mem::take(&mut self.changes)
+    }
+
+    /// Those that may amount to a merge or a split.
+    pub(crate) fn flows(&self) -> Vec<Flow> {
+        let flows = self.transfers.iter().filter_map(|&Transfer { from, to, count, .. }| {
+            let (source, target) = (&self.tallies[from as usize], &self.tallies[to as usize]);
+            let are_newcomers_alone = source.group == NONE && count == target.new_size;
+            (!are_newcomers_alone).then_some(Flow {
+                old: source.old_id,
+                new: target.new_id,
+                users: count,
             })
         });
-        (std::mem::take(&mut self.changes), flows.collect())
+        flows.collect()
     }
 }

@@ -34,13 +34,26 @@ pub(super) fn compare(order: &dyn VertexOrder, first: &Keyed, second: &Keyed) ->
     first.0.cmp(&second.0).then_with(|| order.break_tie(first.1, second.1))
 }
 
+/// From this many on, a radix sort is the quicker.
+const MANY: usize = if cfg!(test) { 8 } else { 512 };
+
+pub(super) fn sort(order: &dyn VertexOrder, keyed: &mut [Keyed]) {
+    if keyed.len() < MANY {
+        return keyed.sort_unstable_by(|a, b| compare(order, a, b));
+    }
+    radsort::sort_by_key(keyed, |&(key, ..)| key);
+    for tied in keyed.chunk_by_mut(|a, b| a.0 == b.0).filter(|run| run.len() > 1) {
+        tied.sort_unstable_by(|a, b| order.break_tie(a.1, b.1));
+    }
+}
+
 /// The distinct vertices, in order.
 pub(crate) fn sort_vertices(
     order: &dyn VertexOrder,
     vertices: impl Iterator<Item = VertexId>,
 ) -> Vec<VertexId> {
     let mut keyed: Vec<Keyed> = vertices.map(|vertex| (order.key(vertex), vertex, 0)).collect();
-    keyed.sort_unstable_by(|a, b| compare(order, a, b));
+    sort(order, &mut keyed);
     keyed.dedup();
     keyed.into_iter().map(|(_, vertex, _)| vertex).collect()
 }

@@ -43,19 +43,15 @@ pub(crate) struct Writer {
 }
 
 impl Writer {
+    /// Counts a community of one size in the place of another. Zero stands for none.
     #[inline]
-    pub(crate) fn open_community(&mut self, size: u32) {
-        self.stats.communities += 1;
-        self.stats.users += u64::from(size);
-        if size > 1 {
-            *self.sizes.entry(size).or_default() += 1;
+    pub(crate) fn replace_community(&mut self, size: u32, new_size: u32) {
+        let Stats { communities, users, .. } = &mut self.stats;
+        *communities = *communities + u64::from(new_size > 0) - u64::from(size > 0);
+        *users = *users + u64::from(new_size) - u64::from(size);
+        if new_size > 1 {
+            *self.sizes.entry(new_size).or_default() += 1;
         }
-    }
-
-    #[inline]
-    pub(crate) fn close_community(&mut self, size: u32) {
-        self.stats.communities -= 1;
-        self.stats.users -= u64::from(size);
         if size > 1 {
             let count = self.sizes.get_mut(&size).expect("a community of this size is counted");
             *count -= 1;

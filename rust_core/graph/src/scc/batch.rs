@@ -44,6 +44,8 @@ pub(super) struct Batches {
     /// The root of a large component, if one is known. A poor guess only costs time.
     giant: Option<VertexId>,
     pub(super) borders: Borders,
+    /// How many batches in a row have run out of budget.
+    overruns: u32,
 }
 
 impl Batches {
@@ -85,9 +87,13 @@ impl Batches {
                 self.borders.note_edge((batch.edges[vertex].root(), side), vertex, other);
             }
         }
-        // Finding a border may take a whole budget.
-        let budget = budget(&batch.edges, batch.edge_count, batch.tuning)
-            .saturating_mul(1 + u64::from(is_small));
+        let budget = match budget(&batch.edges, batch.edge_count, batch.tuning) {
+            // Finding a border may take a whole budget.
+            whole if is_small => whole.saturating_mul(2),
+            // A stream that keeps running out wastes little, but for a full try now and then.
+            whole if self.overruns >= 3 && !self.overruns.is_multiple_of(16) => whole / 16,
+            whole => whole,
+        };
         let mut log = Log::default();
         log.borders = std::mem::take(&mut self.borders);
         let mut txn = Transaction::exclusive(batch, &mut log, budget);
@@ -99,6 +105,9 @@ impl Batches {
             batch.counts.recomputes.add(1);
             txn.log.borders.start_batch(false);
             self.giant = recompute(&mut txn, batch);
+            self.overruns = if batch.afresh { 0 } else { self.overruns.wrapping_add(1) };
+        } else {
+            self.overruns = 0;
         }
         for &vertex in &batch.edited.departures {
             txn.move_to(vertex, NONE);
@@ -182,7 +191,7 @@ fn follow_edits(
         let mut txn = Transaction::exclusive(batch, &mut log, budget / 2);
         repair.mend(&mut txn, side).map(|()| txn.work)
     };
-    let worth_sharing = damage * 32 >= batch.tuning.least_shared;
+    let worth_sharing = damage * 128 >= batch.tuning.least_shared;
     for work in batch.pool.map(repairs.iter_mut().zip(Side::BOTH), worth_sharing, mend) {
         txn.charge(work?)?;
     }

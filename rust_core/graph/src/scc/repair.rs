@@ -157,5 +157,5 @@ pub(super) fn grow<const L: bool>(
 
 #[inline(always)]
 fn rank_above<const L: bool>(txn: &Transaction<L>, rank: u32) -> Attempt<u32> {
-    if rank < txn.rank_limit { Ok(rank + 1) } else { Err(Abort::Recompute) }
+    if rank < txn.tuning.rank_limit { Ok(rank + 1) } else { Err(Abort::Recompute) }
 }

@@ -116,11 +116,14 @@ impl Call<'_> {
             let Self { txn, assignment, .. } = self;
             let roots = Roots(txn.store);
             txn.ignore_budget();
-            assignment.collect(&txn.log.moves, txn.store, &roots, table);
+            let (moves, store) = (std::mem::take(&mut txn.log.moves), txn.store);
             let mut list_members = |root, members: &mut Vec<VertexId>| {
                 txn.list_members(root).map(|()| std::mem::swap(members, &mut txn.log.members))
             };
-            assignment.decide(&roots, &mut list_members, table, order)?;
+            let decided =
+                assignment.decide((&moves, store), &roots, &mut list_members, table, order);
+            txn.log.moves = moves;
+            decided?;
         }
         Ok(moved || !self.edges.is_empty())
     }

@@ -12,20 +12,20 @@ const ROOT_CANDIDATES: usize = 24;
 
 /// A new component, still under the label of the one that it left.
 #[derive(Clone, Copy)]
-pub(super) struct Piece {
-    pub(super) root: VertexId,
+struct Piece {
+    root: VertexId,
     left: VertexId,
     /// The side of the old component on which it belongs.
-    pub(super) side: Side,
+    side: Side,
     is_alone: bool,
 }
 
 #[derive(Default)]
 pub(super) struct Pieces {
     /// Claimed vertices that are orphans in at least one tree.
-    pub(super) lost: Vec<VertexId>,
+    lost: Vec<VertexId>,
     /// Each after all those that it has edges to.
-    pub(super) found: Vec<Piece>,
+    found: Vec<Piece>,
     tarjan: Tarjan,
     queue: Vec<VertexId>,
 }
@@ -50,7 +50,7 @@ impl Pieces {
     }
 
     /// Gives each component among the `lost` a root and trees of its own.
-    pub(super) fn separate<const L: bool>(&mut self, txn: &mut Transaction<L>) -> Attempt {
+    fn separate<const L: bool>(&mut self, txn: &mut Transaction<L>) -> Attempt {
         let Self { lost, found, tarjan, queue } = self;
         for (index, &vertex) in lost.iter().enumerate() {
             let record = txn.vertex(vertex);
@@ -82,7 +82,7 @@ impl Pieces {
         // Listed first, so that the members can be loaded ahead.
         let mut sizes = Vec::new();
         queue.clear();
-        tarjan.components(|nodes| {
+        tarjan.components(0..lost.len() as u32, |nodes| {
             queue.extend(nodes.iter().map(|&node| lost[node as usize]));
             sizes.push(nodes.len() as u32);
         });

@@ -17,6 +17,10 @@ pub(super) struct Tarjan {
 }
 
 impl Tarjan {
+    pub(super) fn with_room_for(nodes: usize) -> Self {
+        Self { ends: Vec::with_capacity(nodes), ..Self::default() }
+    }
+
     pub(super) fn clear(&mut self) {
         self.ends.clear();
         self.heads.clear();
@@ -32,11 +36,15 @@ impl Tarjan {
         self.ends.push(self.heads.len());
     }
 
-    /// Calls `found` with each component, after all those that it has arcs to.
-    pub(super) fn components(&mut self, mut found: impl FnMut(&[u32])) {
+    /// Calls `found` with each component that `starts` lead to, after all those that it has arcs to.
+    pub(super) fn components(
+        &mut self,
+        starts: impl Iterator<Item = u32>,
+        mut found: impl FnMut(&[u32]),
+    ) {
         self.low.clear();
         self.low.resize(self.ends.len(), UNSEEN);
-        for start in 0..self.ends.len() as u32 {
+        for start in starts {
             if self.low[start as usize] == UNSEEN {
                 self.enter(start);
                 while !self.path.is_empty() {

@@ -47,7 +47,6 @@ pub(super) struct Transaction<'g, const LOCKING: bool> {
     pub(super) work: u64,
 
     budget: u64,
-    pub(super) rank_limit: u32,
 }
 
 /// About the work of a recompute.
@@ -59,7 +58,7 @@ pub(super) fn budget(store: &Store, edges: u64, tuning: &Tuning) -> u64 {
 impl<'g> Transaction<'g, false> {
     pub(super) fn exclusive(batch: &Batch<'g, State>, log: &'g mut Log, budget: u64) -> Self {
         let (store, tuning) = (batch.edges.store(), batch.tuning);
-        Self { store, tuning, log, locker: None, work: 0, budget, rank_limit: tuning.rank_limit }
+        Self { store, tuning, log, locker: None, work: 0, budget }
     }
 }
 
@@ -67,15 +66,7 @@ impl<'g> Transaction<'g, true> {
     pub(super) fn locking(store: &'g Store, log: &'g mut Log, locker: Locker<'g>) -> Self {
         log.moves.clear();
         let tuning = &locker.shared.tuning;
-        Self {
-            store,
-            tuning,
-            log,
-            locker: Some(locker),
-            work: 0,
-            budget: tuning.least_budget,
-            rank_limit: tuning.rank_limit,
-        }
+        Self { store, tuning, log, locker: Some(locker), work: 0, budget: tuning.least_budget }
     }
 
     pub(super) fn roll_back(&mut self) {
@@ -139,7 +130,7 @@ impl<'g, const LOCKING: bool> Transaction<'g, LOCKING> {
 
     /// Lifts the budget, for work that has no cheaper way.
     pub(super) fn ignore_budget(&mut self) {
-        (self.budget, self.rank_limit) = (u64::MAX, u32::MAX);
+        self.budget = u64::MAX;
     }
 
     /// Claims and visits each neighbour of a claimed vertex.

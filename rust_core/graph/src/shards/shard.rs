@@ -108,11 +108,8 @@ impl Shard {
                 {
                     frozen.copies.entry(place).or_insert_with(|| copy(set));
                 }
-                if adds {
-                    self.edges += u64::from(set.insert(other) & is_tail);
-                } else {
-                    self.edges -= u64::from(set.remove(other) & is_tail);
-                }
+                let change = i64::from(set.set(other, adds) & is_tail) * (2 * i64::from(adds) - 1);
+                self.edges = self.edges.wrapping_add_signed(change);
             }
         }
         Ok(())

@@ -16,7 +16,8 @@ const SET_AHEAD: usize = 12;
 /// Changes are handed on in runs this long, while their vertices are still in the nearest cache.
 const RUN: usize = 128;
 /// How many updates a worker partitions at a time, and how many are partitioned before any is stored.
-const TASK: usize = if cfg!(test) { 16 } else { 1280 };
+/// The steps before take as many at a time, so each worker finds its own results in its cache.
+const TASK: usize = if cfg!(test) { 16 } else { 1024 };
 const ROUND: usize = 64 * TASK;
 
 /// An edge that was added or removed, as one of its two ends sees it.
@@ -64,7 +65,8 @@ impl<S: VertexState> Store<S> {
     ) -> (Edited, Vec<N>) {
         let mut all = Edited::default();
         let mut notes: Vec<N> = (0..shares).map(|_| N::default()).collect();
-        let removes = updates.iter().any(|update| matches!(update, Update::RemoveVertex(_)));
+        let removes = |task: &[Update]| task.iter().any(|it| matches!(it, Update::RemoveVertex(_)));
+        let removes = pool.map(updates.chunks(TASK), worth_sharing, removes).contains(&true);
         let rewritten = removes.then(|| without_removals(self.edges(), updates, &mut all));
         for updates in rewritten.as_deref().unwrap_or(updates).chunks(ROUND) {
             let tasks = updates.chunks(TASK);
@@ -109,15 +111,10 @@ impl<S: VertexState> Store<S> {
             let EdgeChange { vertex, other, side, adds } = edit;
             let is_tail = (side == Side::Out) & (other != NONE);
             edited.edge_updates += i64::from(is_tail);
-            let has_effect = if adds {
-                if !self[vertex].is_present() {
-                    edited.arrivals.push((vertex, side));
-                }
-                other != NONE && set(vertex, side).insert(other)
-            } else {
-                set(vertex, side).remove(other)
-            };
-            if has_effect {
+            if adds & !self[vertex].is_present() {
+                edited.arrivals.push((vertex, side));
+            }
+            if other != NONE && set(vertex, side).set(other, adds) {
                 edited.changed_edges += u64::from(is_tail);
                 edited.added_edges += i64::from(is_tail) * if adds { 1 } else { -1 };
                 changes.push(edit);

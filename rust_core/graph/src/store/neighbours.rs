@@ -1,37 +1,41 @@
 //! A set of vertices in 16 bytes: inline up to three, then an array, then a hash table.
 //!
-//! Insert, remove and lookup are O(1). Memory follows the length, down as well as up.
+//! Adding, removing and lookup are O(1). Memory follows the length, down as well as up.
+//!
+//! Once the memory is prefetched, the time goes into mispredicted branches. So slots are compared
+//! many at a time, and adding and removing are one path.
 
+use std::hint::select_unpredictable as select;
 use std::ptr::slice_from_raw_parts_mut;
+
+use wide::{CmpEq, i32x4};
 
 use super::update::{NONE, VertexId};
 use crate::sync::prefetch;
 
 const INLINE: usize = 3;
-/// Tiny in unit tests, so that small graphs reach the hash table.
+/// Tiny in unit tests, so that small graphs reach the hash table, and its buckets overflow.
 const LONGEST_ARRAY: usize = if cfg!(test) { 8 } else { 64 };
-
-#[derive(Clone, Copy)]
-#[repr(C)]
-struct Inline {
-    length: u32,
-    slots: [VertexId; INLINE],
-}
+/// A cache line. A vertex whose bucket is full goes to the next that has a gap.
+const BUCKET: usize = LONGEST_ARRAY / if cfg!(test) { 2 } else { 4 };
 
 #[derive(Clone, Copy)]
 #[repr(C)]
 struct Boxed {
-    length: u32,
-    capacity: u32,
     slots: *mut VertexId,
+    capacity: u32,
+    length: u32,
 }
 
 /// Inline exactly when the length is at most `INLINE`. Unused slots hold `NONE`.
 #[repr(C)]
 pub(crate) union Neighbours {
-    inline: Inline,
+    /// Three slots, and the length.
+    inline: [u32; INLINE + 1],
     boxed: Boxed,
 }
+
+const _: () = assert!(std::mem::offset_of!(Boxed, length) == INLINE * size_of::<u32>());
 
 // SAFETY: the set owns its allocation, as a `Box<[u32]>` would.
 unsafe impl Send for Neighbours {}
@@ -40,9 +44,9 @@ impl Neighbours {
     /// Repeats among `vertices` count once.
     pub(crate) fn from_slice(vertices: &[VertexId]) -> Self {
         if vertices.len() <= LONGEST_ARRAY {
-            let (mut distinct, mut length) = ([NONE; LONGEST_ARRAY], 0);
+            let (mut distinct, mut length) = ([NONE; LONGEST_ARRAY], 0_usize);
             for &vertex in vertices {
-                if position(&distinct[..length], vertex).is_none() {
+                if position(&distinct[..length.max(1).next_multiple_of(4)], vertex) >= length {
                     distinct[length] = vertex;
                     length += 1;
                 }
@@ -60,9 +64,9 @@ impl Neighbours {
     /// `vertices` are `length` distinct ones. Leaves space for `room` in all.
     fn build(vertices: impl Iterator<Item = VertexId>, length: usize, room: usize) -> Self {
         if length <= INLINE {
-            let mut slots = [NONE; INLINE];
-            slots.iter_mut().zip(vertices).for_each(|(slot, vertex)| *slot = vertex);
-            return Self { inline: Inline { length: length as u32, slots } };
+            let mut inline = [NONE, NONE, NONE, length as u32];
+            inline[..INLINE].iter_mut().zip(vertices).for_each(|(slot, vertex)| *slot = vertex);
+            return Self { inline };
         }
         let mut slots = vec![NONE; capacity_for(room)].into_boxed_slice();
         if slots.len() > LONGEST_ARRAY {
@@ -81,32 +85,31 @@ impl Neighbours {
 
     #[inline(always)]
     pub(crate) fn len(&self) -> usize {
-        // SAFETY: both forms start with the length.
-        unsafe { self.inline.length as usize }
+        // SAFETY: both forms end with the length.
+        unsafe { self.boxed.length as usize }
     }
 
+    /// A multiple of four slots. The last of an inline set is its length.
     #[inline(always)]
     fn storage(&self) -> &[VertexId] {
         // SAFETY: the length names the form, and a boxed set owns `capacity` slots.
         unsafe {
             match self.len() {
-                0..=INLINE => &self.inline.slots,
+                0..=INLINE => &self.inline,
                 _ => std::slice::from_raw_parts(self.boxed.slots, self.boxed.capacity as usize),
             }
         }
     }
 
-    /// The caller must not take the length across `INLINE`, which would change the form.
+    /// The caller must leave an inline set's last slot alone.
     #[inline(always)]
-    fn parts_mut(&mut self) -> (&mut u32, &mut [VertexId]) {
+    fn storage_mut(&mut self) -> &mut [VertexId] {
         // SAFETY: as in `storage`.
         unsafe {
-            if self.len() <= INLINE {
-                let Inline { length, slots } = &mut self.inline;
-                return (length, slots);
+            match self.len() {
+                0..=INLINE => &mut self.inline,
+                _ => std::slice::from_raw_parts_mut(self.boxed.slots, self.boxed.capacity as usize),
             }
-            let Boxed { length, capacity, slots } = &mut self.boxed;
-            (length, std::slice::from_raw_parts_mut(*slots, *capacity as usize))
         }
     }
 
@@ -114,7 +117,7 @@ impl Neighbours {
     #[inline(always)]
     pub(crate) fn slots(&self) -> &[VertexId] {
         let storage = self.storage();
-        if storage.len() > LONGEST_ARRAY { storage } else { &storage[..self.len()] }
+        &storage[..select(storage.len() > LONGEST_ARRAY, storage.len(), self.len())]
     }
 
     #[inline(always)]
@@ -122,81 +125,72 @@ impl Neighbours {
         self.slots().iter().copied().filter(|&slot| slot != NONE)
     }
 
-    #[inline(always)]
-    fn find(&self, vertex: VertexId) -> Result<usize, usize> {
-        let slots = self.slots();
-        if slots.len() > LONGEST_ARRAY {
-            probe(slots, vertex)
-        } else {
-            position(slots, vertex).ok_or(slots.len())
-        }
-    }
-
     #[inline]
     pub(crate) fn contains(&self, vertex: VertexId) -> bool {
-        self.find(vertex).is_ok()
+        match self.storage() {
+            table if table.len() > LONGEST_ARRAY => probe(table, vertex).found != 0,
+            array => position(array, vertex) < self.len(),
+        }
     }
 
-    #[inline]
-    pub(crate) fn insert(&mut self, vertex: VertexId) -> bool {
+    /// Adds or removes the vertex, and says whether that changed the set.
+    #[inline(always)]
+    pub(crate) fn set(&mut self, vertex: VertexId, present: bool) -> bool {
         debug_assert_ne!(vertex, NONE);
-        let Err(gap) = self.find(vertex) else { return false };
-        let (length, slots) = self.parts_mut();
-        let most = if slots.len() > LONGEST_ARRAY { slots.len() / 5 * 4 } else { slots.len() };
-        if (*length as usize) < most {
-            slots[gap] = vertex;
-            *length += 1;
+        let (before, slots) = (self.len(), self.storage_mut());
+        let after = (before + 2 * usize::from(present)).wrapping_sub(1);
+        let (capacity, value) = (slots.len(), select(present, vertex, NONE));
+        if capacity > LONGEST_ARRAY {
+            let Probe { start, found, gaps } = probe(slots, vertex);
+            if (found != 0) == present {
+                return false;
+            }
+            if (5 * after > 4 * capacity) | is_too_roomy(after, capacity) {
+                return self.rebuild(vertex, present);
+            }
+            let index = start + select(present, gaps, found).trailing_zeros() as usize;
+            slots[index] = value;
+            if gaps == 0 {
+                close_gap(slots, index);
+            }
         } else {
-            self.rebuild_with(vertex);
+            let index = position(slots, vertex);
+            if (index < before) == present {
+                return false;
+            }
+            let outgrows_box = (after > capacity) | is_too_roomy(after, capacity);
+            if select(before > INLINE, outgrows_box, after > INLINE) {
+                return self.rebuild(vertex, present);
+            }
+            // The last member takes the place of one that is removed.
+            let last = before.min(after);
+            slots[index.min(last)] = slots[last];
+            slots[last] = value;
         }
+        self.boxed.length = after as u32;
         true
     }
 
-    #[inline]
-    pub(crate) fn remove(&mut self, vertex: VertexId) -> bool {
-        let Ok(index) = self.find(vertex) else { return false };
-        let (length, slots) = self.parts_mut();
-        let left = *length as usize - 1;
-        if slots.len() > INLINE && is_too_roomy(left, slots.len()) {
-            self.rebuild_without(vertex);
-            return true;
-        }
-        *length -= 1;
-        if slots.len() > LONGEST_ARRAY {
-            close_gap(slots, index);
+    /// Makes a change that needs another capacity.
+    #[inline(never)]
+    fn rebuild(&mut self, vertex: VertexId, present: bool) -> bool {
+        *self = if present {
+            let length = self.len() + 1;
+            Self::build(self.iter().chain([vertex]), length, length + length / 8)
         } else {
-            slots[index] = slots[left];
-            slots[left] = NONE;
-        }
+            Self::build(self.iter().filter(|&other| other != vertex), self.len() - 1, self.len())
+        };
         true
-    }
-
-    #[inline(never)]
-    fn rebuild_with(&mut self, vertex: VertexId) {
-        let length = self.len() + 1;
-        *self = Self::build(self.iter().chain([vertex]), length, length + length / 8);
-    }
-
-    #[inline(never)]
-    fn rebuild_without(&mut self, vertex: VertexId) {
-        let length = self.len() - 1;
-        *self = Self::build(self.iter().filter(|&other| other != vertex), length, length + 1);
     }
 
     /// Loads the memory that a lookup of `vertex` will read.
     #[inline(always)]
     pub(crate) fn prefetch_for(&self, vertex: VertexId) {
         let storage = self.storage();
-        let start = storage.as_ptr();
-        if storage.len() > LONGEST_ARRAY {
-            let first = start.wrapping_add(home(vertex, storage.len()));
-            prefetch(first);
-            prefetch(first.wrapping_add(6));
-        } else {
-            let length = self.len();
-            for offset in [0, length / 3, length * 2 / 3, length] {
-                prefetch(start.wrapping_add(offset));
-            }
+        let bucket = (home(vertex, storage.len()), BUCKET);
+        let (start, last) = select(storage.len() > LONGEST_ARRAY, bucket, (0, self.len()));
+        for offset in [0, 16, 32, 63] {
+            prefetch(storage.as_ptr().wrapping_add(start + offset.min(last)));
         }
     }
 
@@ -232,57 +226,95 @@ fn is_too_roomy(length: usize, capacity: usize) -> bool {
     length <= INLINE || length * 5 < capacity * 2
 }
 
-/// Compares eight at a time, which compiles to vector instructions.
+/// A bit for each of the first `BUCKET` slots that holds `vertex`. Fewer slots seem to repeat their
+/// first four, which saves a branch on their number.
 #[inline(always)]
-fn position(slots: &[VertexId], vertex: VertexId) -> Option<usize> {
-    let (blocks, _) = slots.as_chunks::<8>();
-    let misses =
-        |block: &&[VertexId; 8]| block.iter().fold(true, |all, &slot| all & (slot != vertex));
-    let start = 8 * blocks.iter().take_while(misses).count();
-    slots[start..].iter().position(|&slot| slot == vertex).map(|index| start + index)
+fn matches(slots: &[VertexId], vertex: VertexId) -> u64 {
+    let (blocks, _) = slots.as_chunks::<4>();
+    let (first, wanted, mut mask) = (&blocks[0], i32x4::splat(vertex.cast_signed()), 0);
+    for index in 0..BUCKET / 4 {
+        let block = select(index < blocks.len(), blocks.get(index), Some(first)).unwrap_or(first);
+        let equal = i32x4::new(block.map(u32::cast_signed)).cmp_eq(wanted);
+        mask |= (equal.move_mask() as u64) << (4 * index);
+    }
+    mask
 }
 
-/// The capacity seeds the hash, so one table's order is no pattern to a table of another size.
+/// Where an array first holds `vertex`, or else a place beyond its end.
+#[inline(always)]
+fn position(slots: &[VertexId], vertex: VertexId) -> usize {
+    let mut found = 0;
+    if let Some(last) = slots.len().checked_sub(BUCKET) {
+        for start in 0..LONGEST_ARRAY / BUCKET {
+            let start = last.min(start * BUCKET);
+            found |= matches(&slots[start..][..BUCKET], vertex) << start;
+        }
+    } else {
+        found = matches(slots, vertex);
+    }
+    found.trailing_zeros() as usize
+}
+
+/// Where the vertex's bucket starts. The capacity seeds the hash, so one table's order is no
+/// pattern to a table of another size.
 #[inline(always)]
 fn home(vertex: VertexId, capacity: usize) -> usize {
     let mixed = (u64::from(vertex) | (capacity as u64) << 32).wrapping_mul(0x9E37_79B9_7F4A_7C15);
     let hash = (mixed ^ mixed >> 32).wrapping_mul(0xD6E8_FEB8_6659_FD93) >> 32;
-    ((hash * capacity as u64) >> 32) as usize
+    ((hash * capacity as u64) >> 32) as usize / BUCKET * BUCKET
 }
 
-/// The slot that holds `vertex`, or else the gap where it belongs.
 #[inline(always)]
-fn probe(slots: &[VertexId], vertex: VertexId) -> Result<usize, usize> {
-    let mut index = home(vertex, slots.len());
+fn next_bucket(start: usize, capacity: usize) -> usize {
+    if start + BUCKET == capacity { 0 } else { start + BUCKET }
+}
+
+/// The bucket that holds a vertex, or else has a gap for it, with a bit for each such slot.
+struct Probe {
+    start: usize,
+    found: u64,
+    gaps: u64,
+}
+
+#[inline(always)]
+fn probe(slots: &[VertexId], vertex: VertexId) -> Probe {
+    let mut start = home(vertex, slots.len());
     loop {
-        match slots[index] {
-            NONE => return Err(index),
-            found if found == vertex => return Ok(index),
-            _ => index = if index + 1 == slots.len() { 0 } else { index + 1 },
+        let bucket = &slots[start..][..BUCKET];
+        let (found, gaps) = (matches(bucket, vertex), matches(bucket, NONE));
+        if found | gaps != 0 {
+            return Probe { start, found, gaps };
         }
+        start = next_bucket(start, slots.len());
     }
 }
 
 fn place(slots: &mut [VertexId], vertex: VertexId) -> bool {
-    probe(slots, vertex).map_err(|gap| slots[gap] = vertex).is_err()
+    let Probe { start, found, gaps } = probe(slots, vertex);
+    if found == 0 {
+        slots[start + gaps.trailing_zeros() as usize] = vertex;
+    }
+    found == 0
 }
 
-/// Moves later entries back over a removed one, so that churn leaves no tombstones.
+/// Fills a gap in a bucket that was full with a vertex that had passed over it, and so on. So churn
+/// leaves no tombstones.
+#[inline(never)]
 fn close_gap(slots: &mut [VertexId], mut gap: usize) {
-    let capacity = slots.len();
-    let distance =
-        |from: usize, to: usize| if to >= from { to - from } else { to + capacity - from };
-    let mut index = gap;
+    let (capacity, mut start) = (slots.len(), gap / BUCKET * BUCKET);
     loop {
-        index = if index + 1 == capacity { 0 } else { index + 1 };
-        let vertex = slots[index];
-        if vertex == NONE {
-            slots[gap] = NONE;
+        start = next_bucket(start, capacity);
+        let behind = |index| select(index > start, start + capacity, start) - index;
+        let (bucket, least) = (&slots[start..][..BUCKET], behind(gap));
+        let was_full = matches(bucket, NONE) == 0;
+        let passed = |&vertex: &_| (vertex != NONE) & (behind(home(vertex, capacity)) >= least);
+        if let Some(index) = bucket.iter().position(passed) {
+            slots.swap(gap, start + index);
+            gap = start + index;
+        }
+        if !was_full {
             return;
         }
-        let moves = distance(home(vertex, capacity), index) >= distance(gap, index);
-        slots[gap] = vertex;
-        gap = if moves { index } else { gap };
     }
 }
 
@@ -304,12 +336,12 @@ mod tests {
                     let vertex = rng.u32(1..=range);
                     assert_eq!(set.contains(vertex), model.contains(&vertex));
                     if rng.f64() < share_of_inserts {
-                        assert_eq!(set.insert(vertex), model.insert(vertex));
+                        assert_eq!(set.set(vertex, true), model.insert(vertex));
                     } else {
-                        assert_eq!(set.remove(vertex), model.remove(&vertex));
+                        assert_eq!(set.set(vertex, false), model.remove(&vertex));
                     }
                     assert_eq!(set.len(), model.len());
-                    assert!(set.storage().len() <= 3 * model.len().max(1));
+                    assert!(set.storage().len() <= 3 * model.len().max(2));
                 }
                 assert_eq!(set.iter().collect::<BTreeSet<_>>(), model);
             }

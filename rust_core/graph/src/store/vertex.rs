@@ -117,11 +117,7 @@ impl<S: VertexState> Store<S> {
         let (heads, tails) =
             unsafe { (self[tail].neighbours_mut(Side::Out), self[head].neighbours_mut(Side::In)) };
         tails.prefetch_for(tail);
-        if present {
-            heads.insert(head) && tails.insert(tail)
-        } else {
-            heads.remove(head) && tails.remove(tail)
-        }
+        heads.set(head, present) && tails.set(tail, present)
     }
 }
 

@@ -10,7 +10,7 @@ use parking_lot::Mutex;
 
 const CAPACITY: usize = 1 << 30;
 
-const CHUNK_BITS: u32 = 18;
+const CHUNK_BITS: u32 = 20;
 const CHUNK_LENGTH: usize = 1 << CHUNK_BITS;
 const CHUNKS: usize = CAPACITY / CHUNK_LENGTH;
 

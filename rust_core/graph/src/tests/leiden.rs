@@ -34,7 +34,7 @@ impl Mirrored {
             other => other,
         };
         let updates: Vec<_> = updates.iter().map(flip).collect();
-        let mut report = graph.exclusive(|graph| Ok(graph.apply(&updates, self))).unwrap();
+        let mut report = graph.exclusive(|graph| Ok(graph.apply(&updates, self, true))).unwrap();
         report.changes.iter_mut().for_each(|change| change.vertex = self.flip(change.vertex));
         report
     }

@@ -10,10 +10,10 @@ use crate::outcome::{Changes, Outcome};
 use crate::users::{BLOCK, Editor, SharedId};
 
 /// The events that a worker looks up at a time.
-const TASK: usize = if cfg!(test) { 3 } else { 512 };
-const LEAST_SHARED: usize = 4 * TASK;
+const TASK: usize = if cfg!(test) { 3 } else { 1024 };
+const LEAST_SHARED: usize = 2 * TASK;
 /// New users are entered after this many events, so that later ones find them in parallel.
-const ROUND: usize = 64 * TASK;
+const ROUND: usize = 32 * TASK;
 
 /// A batch that is being prepared: the graph as it stands before it, and the table of user ids.
 pub struct PendingBatch<'a> {
@@ -54,7 +54,12 @@ impl Network {
 
     /// Applies the next batch, which is numbered even if it is empty.
     pub fn apply(&self, events: &Events) -> Result<Outcome> {
-        self.graph.exclusive(|graph| Ok(self.conclude(&self.resolve(events, false)?, graph)))
+        self.graph.exclusive(|graph| Ok(self.conclude(&self.resolve(events, false)?, graph, true)))
+    }
+
+    /// Like `apply`, but leaves out the merges and splits.
+    pub fn apply_for_changes(&self, events: &Events) -> Result<Outcome> {
+        self.graph.exclusive(|graph| Ok(self.conclude(&self.resolve(events, false)?, graph, false)))
     }
 
     /// Applies what `rewrite` makes of the events, or nothing if it fails. It is given one update
@@ -68,7 +73,7 @@ impl Network {
             let updates = self.resolve(events, true)?;
             let updates =
                 rewrite(&mut PendingBatch { users: self.users.edit(&pin()), graph }, updates);
-            Ok(updates.map(|updates| self.conclude(&updates, graph)))
+            Ok(updates.map(|updates| self.conclude(&updates, graph, true)))
         })?
     }
 
@@ -129,11 +134,11 @@ impl Network {
         unsettled
     }
 
-    fn conclude(&self, updates: &[Update], graph: &mut Exclusive) -> Outcome {
+    fn conclude(&self, updates: &[Update], graph: &mut Exclusive, finds_events: bool) -> Outcome {
         self.captures.preserve(updates, graph);
         let guard = &pin();
         let Report { batch, changes, merges, splits } =
-            graph.apply(updates, &self.users.order(guard));
+            graph.apply(updates, &self.users.order(guard), finds_events);
         let mut table = self.users.edit(guard);
         let users: IdList = changes.iter().map(|change| table.id(change.vertex)).collect();
         let (old, new) = changes.iter().map(|change| (change.old, change.new)).unzip();

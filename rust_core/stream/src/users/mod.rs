@@ -7,6 +7,7 @@
 mod by_vertex;
 mod saved;
 mod shared_id;
+mod slots;
 mod table;
 
 pub use self::saved::{LoadedIds, SavedIds};

@@ -6,23 +6,19 @@
 
 use std::hash::BuildHasher;
 use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicU64, AtomicUsize};
 
 use crossbeam_epoch::{Atomic, Guard, Owned, pin, unprotected};
 use foldhash::quality::RandomState;
-use livescc_graph::{Exclusive, GraphError, MAX_VERTEX, NONE, Slab, VertexId};
+use livescc_graph::{Exclusive, GraphError, MAX_VERTEX, NONE, VertexId};
 use parking_lot::{Mutex, MutexGuard};
 
 use super::by_vertex::{IdsByVertex, UserOrder};
 use super::shared_id::SharedId;
+use super::slots::{HASHED, IdSlots};
 use crate::ids::UserId;
 
-/// A tag below this is the user's number itself. Any other is a hash, to be checked against the id.
-const HASHED: u32 = 1 << 31;
-const EMPTY: u64 = 0;
-/// A slot that a search passes over. Its tag is hashed, and its vertex has no id.
-const VACATED: u64 = (HASHED as u64) << 32;
 /// How many ids `find_all` takes at once.
 pub(crate) const BLOCK: usize = 128;
 
@@ -30,48 +26,6 @@ pub(crate) const BLOCK: usize = 128;
 thread_local! {
     /// Lets a test come between this thread's lookup and its use. It is not called within itself.
     pub(crate) static AFTER_LOOKUP: std::cell::Cell<Option<Box<dyn FnMut()>>> = Default::default();
-}
-
-/// Open addressing. A slot holds a tag and a vertex.
-struct IdSlots {
-    slots: Slab<AtomicU64>,
-    mask: u32,
-    seed: u64,
-}
-
-impl IdSlots {
-    fn with_room_for(users: usize) -> Self {
-        let mask = (2 * users).next_power_of_two().max(64) as u32 - 1;
-        let slots = Slab::default();
-        slots.reserve(mask);
-        Self { slots, mask, seed: RandomState::default().hash_one(mask) }
-    }
-
-    #[inline(always)]
-    fn home(&self, tag: u32) -> u32 {
-        let product = u128::from(u64::from(tag) ^ self.seed) * 0x9E37_79B9_7F4A_7C15;
-        let folded = (product as u64 ^ (product >> 64) as u64).wrapping_mul(0xD6E8_FEB8_6659_FD93);
-        (folded >> 32) as u32 & self.mask
-    }
-
-    /// The first slot with this tag whose vertex `is_wanted`, or else the gap and `NONE`.
-    #[inline(always)]
-    fn search(&self, tag: u32, is_wanted: impl Fn(VertexId) -> bool) -> (u32, VertexId) {
-        let mut index = self.home(tag);
-        loop {
-            let slot = self.slots[index].load(Acquire);
-            if slot == EMPTY || ((slot >> 32) as u32 == tag && is_wanted(slot as VertexId)) {
-                return (index, slot as VertexId);
-            }
-            index = (index + 1) & self.mask;
-        }
-    }
-
-    #[inline]
-    fn insert(&self, tag: u32, vertex: VertexId) {
-        let (gap, _) = self.search(tag, |_| false);
-        self.slots[gap].store(u64::from(tag) << 32 | u64::from(vertex), Release);
-    }
 }
 
 #[derive(Default)]
@@ -82,7 +36,7 @@ struct WriterState {
     unswept: Vec<VertexId>,
     /// How often each vertex is held. It ends at the highest that ever was.
     holds: Vec<u32>,
-    /// Slots that are not empty.
+    /// The entries made since the table was built, and those that it began with.
     used_slots: usize,
 }
 
@@ -125,17 +79,12 @@ impl UserTable {
         }
     }
 
-    #[inline(always)]
-    fn search(&self, user: UserId, guard: &Guard) -> (u32, VertexId) {
-        let tag = self.tag(user);
-        let has_id = |vertex| tag < HASHED || self.ids.get(vertex, guard) == Some(user);
-        self.table(guard).search(tag, has_id)
-    }
-
     /// `NONE` if the user has no vertex.
     #[inline(always)]
     pub(crate) fn find(&self, user: UserId, guard: &Guard) -> VertexId {
-        let (_, vertex) = self.search(user, guard);
+        let tag = self.tag(user);
+        let has_id = |vertex| tag < HASHED || self.ids.get(vertex, guard) == Some(user);
+        let vertex = self.table(guard).find(tag, has_id);
         #[cfg(test)]
         if let Some(mut hook) = AFTER_LOOKUP.take() {
             hook();
@@ -171,10 +120,10 @@ impl UserTable {
         let tags = &mut tags[..found.len()];
         for (index, tag) in tags.iter_mut().enumerate() {
             *tag = self.tag(user(index));
-            table.slots.prefetch(table.home(*tag));
+            table.prefetch(*tag);
         }
         for (&tag, vertex) in tags.iter().zip(&mut *found) {
-            *vertex = table.search(tag, |vertex| vertex != NONE).1;
+            *vertex = table.find(tag, |vertex| vertex != NONE);
         }
         if tags.iter().all(|&tag| tag < HASHED) {
             return;
@@ -292,7 +241,7 @@ impl Editor<'_> {
         }
         let vertex = self.state.free.pop().map_or_else(|| self.next_vertex(), Ok)?;
         let mut table = self.users.table(self.guard);
-        if self.state.used_slots * 10 > table.mask as usize * 7 {
+        if table.is_full_at(self.state.used_slots) {
             self.rebuild_table();
             table = self.users.table(self.guard);
         }
@@ -317,10 +266,7 @@ impl Editor<'_> {
 
     fn rebuild_table(&mut self) {
         let (old, new) = (self.users.table(self.guard), IdSlots::with_room_for(self.len()));
-        let slots = (0..=old.mask).map(|index| old.slots[index].load(Relaxed));
-        let kept = slots.filter(|&slot| slot as VertexId != NONE);
-        self.state.used_slots =
-            kept.map(|slot| new.insert((slot >> 32) as u32, slot as VertexId)).count();
+        self.state.used_slots = old.iter().map(|(tag, vertex)| new.insert(tag, vertex)).count();
         let old = self.users.table.swap(Owned::new(new), AcqRel, self.guard);
         // SAFETY: the swap made it unreachable for threads that pin from now on.
         unsafe { self.guard.defer_destroy(old) };
@@ -348,8 +294,7 @@ impl Editor<'_> {
                 && self.state.holds.get(vertex as usize).is_none_or(|&holds| holds == 0)
                 && let Some(user) = users.ids.get(vertex, guard)
             {
-                let (index, _) = users.search(user, guard);
-                users.table(guard).slots[index].store(VACATED, Release);
+                users.table(guard).remove(users.tag(user), vertex);
                 self.state.free.push(vertex);
             }
         }

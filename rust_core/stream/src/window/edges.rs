@@ -192,6 +192,8 @@ impl EdgeStamps {
         let shard = &self.shards[shard];
         let home = shard.home(hash);
         shard.buckets[home].prefetch();
+        // Many searches go on to the next.
+        prefetch(&shard.buckets[shard.next(home)].edges);
         prefetch(&shard.passed[home]);
         prefetch(&shard.oldest[home]);
     }
