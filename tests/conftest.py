@@ -5,7 +5,9 @@ import pytest
 
 TESTS = Path(__file__).resolve().parent
 
-pytest_plugins = [f"support.{path.stem}" for path in sorted(TESTS.glob("support/*_fixtures.py"))]
+pytest_plugins = [
+    f"support.fixtures.{path.stem}" for path in sorted(TESTS.glob("support/fixtures/[!_]*.py"))
+]
 
 
 def pytest_collection_modifyitems(items):

@@ -10,7 +10,7 @@ from livescc._core import InputError, Periods
 from livescc.connectors.files.source import FileSource
 from livescc.errors import Interrupted, UsageError
 from livescc.runtime.input_options import InputOptions
-from livescc.runtime.stages import Batch, CaughtUp, Position
+from livescc.runtime.stages import CaughtUp, InputBatch, Position
 
 _PROGRESS = ("events", "rejects", "digest")
 
@@ -27,7 +27,7 @@ class PeriodSource:
 
     def batches(
         self, position: Position | None, stop: Event
-    ) -> Generator[Batch | CaughtUp, None, None]:
+    ) -> Generator[InputBatch | CaughtUp, None, None]:
         events, rejects, digest = (
             position[name] if position and self.is_file else 0 for name in _PROGRESS
         )
@@ -37,10 +37,10 @@ class PeriodSource:
         except InputError as error:
             raise UsageError(f"{self._name}: {error}") from error
 
-    def _cut(self, periods: Periods, stop: Event) -> Iterator[Batch | CaughtUp]:
+    def _cut(self, periods: Periods, stop: Event) -> Iterator[InputBatch | CaughtUp]:
         read, seconds, is_behind = 0, 0.0, False
 
-        def drain(last: Batch, ended: bool) -> Iterator[Batch]:
+        def drain(last: InputBatch, ended: bool) -> Iterator[InputBatch]:
             nonlocal seconds
             while not (self.is_file and stop.is_set()):
                 started = time.monotonic()

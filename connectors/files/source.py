@@ -19,7 +19,7 @@ from livescc.connectors.files.parts import JoinedText, PartFile, list_parts
 from livescc.connectors.files.pieces import Pieces, is_regular, peek, unpacked
 from livescc.errors import Interrupted, UsageError, printable
 from livescc.runtime.input_options import InputOptions
-from livescc.runtime.stages import Batch, CaughtUp, Position
+from livescc.runtime.stages import CaughtUp, InputBatch, Position
 
 log = logging.getLogger(__name__)
 
@@ -60,7 +60,7 @@ class FileSource:
 
     def batches(
         self, position: Position | None, stop: Event
-    ) -> Generator[Batch | CaughtUp, None, None]:
+    ) -> Generator[InputBatch | CaughtUp, None, None]:
         """Raises Interrupted if it is stopped before the end of a file."""
         position = position if self.is_file else None
         resume = (position["bytes"], position["crc32c"]) if position else None
@@ -163,13 +163,13 @@ class FileSource:
 
     def _batches(
         self, text: _Text, reader: TextReader, first_rules: int, stop: Event
-    ) -> Generator[Batch | CaughtUp, None, bool]:
+    ) -> Generator[InputBatch | CaughtUp, None, bool]:
         """Returns whether it has come to the end."""
         started = time.monotonic()
         waited: float | None = None  # since the oldest text that may not be in a batch yet
         caught_up = False
 
-        def drain(flush: bool) -> Iterator[Batch]:
+        def drain(flush: bool) -> Iterator[InputBatch]:
             nonlocal started, waited
             while not (self.is_file and stop.is_set()):
                 if (chunk := self._next_chunk(text, reader, flush)) is None:
@@ -179,7 +179,7 @@ class FileSource:
                 position["first_rules"] = first_rules
                 done, total = text.progress()
                 seconds = time.monotonic() - started
-                yield Batch(chunk, position, done=done, total=total, read_seconds=seconds)
+                yield InputBatch(chunk, position, done=done, total=total, read_seconds=seconds)
                 started, waited = time.monotonic(), 0.0
 
         for piece in text.pieces:
@@ -226,7 +226,7 @@ def read_whole(path: Path, options: InputOptions, files: FileOptions, workers: i
     source = FileSource(
         str(path), own, files.model_copy(update={"linger": 0}), sys.maxsize, workers
     )
-    chunks = [item.chunk for item in source.batches(None, Event()) if isinstance(item, Batch)]
+    chunks = [item.chunk for item in source.batches(None, Event()) if isinstance(item, InputBatch)]
     if len(chunks) != 1:
         raise UsageError(f"{path} has {'too many bad rows' if chunks else 'no follows'}")
     return chunks[0]

@@ -242,7 +242,7 @@ class _Paced:
 
     def batches(
         self, position: Position | None, stop: Event
-    ) -> Generator[stages.Batch | CaughtUp, None, None]:
+    ) -> Generator[stages.InputBatch | CaughtUp, None, None]:
         with closing(self._source.batches(position, stop)) as batches:
             for batch in batches:
                 if isinstance(batch, CaughtUp) or self._run.wait_until_asked(stop):

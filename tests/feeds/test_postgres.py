@@ -14,10 +14,10 @@ import pytest
 from confluent_kafka import KafkaException
 
 from support import topics
-from support.background_fixtures import Background, program
-from support.broker_fixtures import SHORT_LIVED_JAVA
 from support.cli import livescc, wait_for
 from support.files import parse_lines
+from support.fixtures.background import Background, program
+from support.fixtures.broker import SHORT_LIVED_JAVA
 from support.manual import ROOT
 from support.oracle import components, partition
 

@@ -12,7 +12,7 @@ from livescc.connectors.files.options import FileOptions
 from livescc.connectors.files.source import FileSource
 from livescc.errors import UsageError
 from livescc.runtime.input_options import InputOptions
-from livescc.runtime.stages import Batch
+from livescc.runtime.stages import InputBatch
 from support.files import Run, pairs
 
 CLEAN = "follower,followee\nann,zoë\nzoë,007\nNA,null\n"
@@ -189,7 +189,7 @@ def test_reading_ahead_moves_no_batch_and_no_position(saved, monkeypatch, batch_
 
     def read(workers, position=None):
         source = FileSource(str(path), InputOptions(), FileOptions(), batch_size, workers)
-        batches = (it for it in source.batches(position, Event()) if isinstance(it, Batch))
+        batches = (it for it in source.batches(position, Event()) if isinstance(it, InputBatch))
         return [(len(it.chunk), it.chunk.rejected, it.position) for it in batches]
 
     batches = read(2)

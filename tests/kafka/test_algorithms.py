@@ -9,9 +9,9 @@ import pytest
 from livescc import Graph, _core
 from support import topics
 from support.cli import livescc, wait_for
+from support.fixtures.serving import follows, serving
 from support.modularity import modularity
 from support.oracle import random_events
-from support.serving_fixtures import follows, serving
 from support.streams import Stream
 
 pytestmark = pytest.mark.slow

@@ -4,8 +4,8 @@ import pytest
 
 from support import topics
 from support.cli import livescc, wait_for
+from support.fixtures.serving import serving
 from support.instances import Instance
-from support.serving_fixtures import serving
 
 pytestmark = pytest.mark.slow
 

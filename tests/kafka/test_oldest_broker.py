@@ -3,8 +3,8 @@
 import pytest
 
 from support import topics
-from support.broker_fixtures import Broker
-from support.serving_fixtures import serving
+from support.fixtures.broker import Broker
+from support.fixtures.serving import serving
 from support.streams import Stream
 
 pytestmark = pytest.mark.slow

@@ -9,8 +9,8 @@ import pytest
 from confluent_kafka import admin
 
 from support import topics
-from support.broker_fixtures import Broker
 from support.cli import free_port, livescc
+from support.fixtures.broker import Broker
 from support.streams import Stream
 
 PASSWORD = "correct-horse-battery"

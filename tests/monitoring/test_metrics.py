@@ -9,7 +9,7 @@ from prometheus_client import Histogram
 from prometheus_client.core import HistogramMetricFamily
 
 from livescc.runtime.metrics import SECONDS, Durations
-from support.background_fixtures import Background, program
+from support.fixtures.background import Background, program
 from support.oracle import Model, random_events
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -8,9 +8,9 @@ import subprocess
 import pytest
 from playwright.sync_api import expect
 
-from support.background_fixtures import Background
+from support.fixtures.background import Background
+from support.fixtures.serving import ring
 from support.pages import ANY_PORT, column, cycle, search
-from support.serving_fixtures import ring
 
 pytestmark = pytest.mark.slow
 

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from livescc import stream
 from livescc.connectors.reports import html
-from support.background_fixtures import Background
+from support.fixtures.background import Background
 from support.pages import ANY_PORT, ODD_IDS, RING, column, cycle, search, write_known_graph
 
 pytestmark = pytest.mark.slow

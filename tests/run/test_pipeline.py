@@ -11,7 +11,7 @@ from livescc.errors import RunError, UsageError
 from livescc.runtime.input_options import InputOptions
 from livescc.runtime.pipeline import APPLY_QUEUE, WRITE_QUEUE
 from livescc.runtime.run_options import RunOptions
-from livescc.runtime.stages import Batch, Observer, StartOver
+from livescc.runtime.stages import InputBatch, Observer, StartOver
 from livescc.runtime.supervisor import supervise
 from support.cli import wait_for
 
@@ -35,7 +35,9 @@ class Chain:
                 raise UsageError("unreadable")
             event = {"op": "follow", "follower": number - 1, "followee": number}
             self.read = number
-            yield Batch(decoder.decode(Records([json.dumps(event).encode()]), 0), {"done": number})
+            yield InputBatch(
+                decoder.decode(Records([json.dumps(event).encode()]), 0), {"done": number}
+            )
 
 
 class Notebook(Observer):

@@ -6,8 +6,8 @@ import polars as pl
 import pytest
 
 from livescc import Client
+from support.fixtures.serving import arrivals, follows, ring
 from support.oracle import user_order
-from support.serving_fixtures import arrivals, follows, ring
 
 ODD_IDS = [
     *["a/b", "/", "a/", "a//b", "a/suggestions", "suggestions", ".", "..", "../stats", "-"],

@@ -6,8 +6,8 @@ import subprocess
 
 import pytest
 
+from support.fixtures.serving import serving
 from support.manual import ROOT, blocks, check_python, check_shell
-from support.serving_fixtures import serving
 
 PAGE = "docs/api.md"
 

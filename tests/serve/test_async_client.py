@@ -8,7 +8,7 @@ import pytest
 
 from livescc import AsyncClient, Client
 from livescc.client import ClientError
-from support.serving_fixtures import arrivals, follows, ring
+from support.fixtures.serving import arrivals, follows, ring
 
 CALLS = {
     "user": [(1,), ("nobody",)],

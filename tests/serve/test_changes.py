@@ -10,8 +10,8 @@ from livescc import Client
 from livescc.client import ClientError
 from livescc.server.routes import changes
 from support.cli import wait_for
+from support.fixtures.serving import arrivals
 from support.oracle import Model, random_events
-from support.serving_fixtures import arrivals
 
 
 def blocks(response):

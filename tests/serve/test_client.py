@@ -18,7 +18,7 @@ from livescc import Client
 from livescc.client import ClientError
 from livescc.errors import UsageError
 from support.cli import LIVESCC, livescc
-from support.serving_fixtures import arrivals, follows, ring
+from support.fixtures.serving import arrivals, follows, ring
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ import httpx
 
 from livescc import Client
 from support.cli import wait_for
-from support.serving_fixtures import arrivals, follows, ring, serving
+from support.fixtures.serving import arrivals, follows, ring, serving
 from support.storm import BATCH_SIZE, Storm
 
 

@@ -14,7 +14,7 @@ from livescc import Client
 from livescc.server.options import ServerOptions
 from livescc.server.routes import membership as membership_route
 from support.cli import wait_for
-from support.serving_fixtures import arrivals, follows, ring
+from support.fixtures.serving import arrivals, follows, ring
 
 
 def planted(seed=1):

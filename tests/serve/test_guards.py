@@ -12,7 +12,7 @@ from livescc.errors import UsageError
 from livescc.server import listener
 from livescc.server.routes import users
 from support.cli import livescc
-from support.serving_fixtures import ring, serving
+from support.fixtures.serving import ring, serving
 
 
 def connect(served):

@@ -11,8 +11,8 @@ import pytest
 
 from livescc import Client
 from support.cli import wait_for
+from support.fixtures.serving import serving
 from support.oracle import partition, user_order
-from support.serving_fixtures import serving
 
 
 @pytest.fixture(scope="module")

@@ -15,8 +15,8 @@ from livescc.connectors.kafka.client.options import KafkaOptions
 from livescc.connectors.kafka.mirror import News, mirror
 from support import topics
 from support.cli import livescc, wait_for
+from support.fixtures.serving import serving
 from support.oracle import Model, partition, random_events
-from support.serving_fixtures import serving
 from support.storm import BATCH_SIZE, Storm
 
 USERS = [str(number) if number % 3 else f"user-{number}" for number in range(200)]

@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 
-from support.serving_fixtures import arrivals, ring
+from support.fixtures.serving import arrivals, ring
 
 CHECKS = [
     "not_a_server_error",

@@ -7,6 +7,7 @@ import shutil
 import signal
 
 import pytest
+from upgrade import cases
 
 from livescc import Graph
 from support.cli import livescc, wait_for
@@ -44,6 +45,19 @@ def test_a_state_directory_moves_to_shards_between_them_and_back(runs, on_shards
     assert "which holds its edges, is missing" in log
     assert "resuming after batch 60," in log
     assert runs.outputs("moved") == runs.outputs("whole")
+
+
+@pytest.mark.parametrize("name", ["events.jsonl", "jetstream-window.jsonl"])
+def test_a_released_state_directory_moves_to_shards_and_back(released, on_shards, name):
+    case, path, edges = cases.FILES[name], released / name, released / "edges.csv"
+    outputs = "--state", f"{path}.state", "--changes", f"{path}.changes.jsonl", "--edges", edges
+    for part, shards in zip(case.after, [on_shards(2), ()], strict=True):
+        path.write_text(path.read_text() + part)
+        log = livescc("run", path, *outputs, *case.options, *shards).stderr
+        assert "resuming after batch" in log
+        assert "is missing" not in log
+        assert any(released.glob(f"{name}.state/*.edges"))
+    assert {tuple(row.split(",")) for row in edges.read_text().splitlines()[1:]} == case.edges
 
 
 def test_a_real_window_and_the_cap_on_edges(shared, tmp_path, on_shards):

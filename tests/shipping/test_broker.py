@@ -3,7 +3,7 @@
 import socket
 import subprocess
 
-from support.broker_fixtures import SCRIPT
+from support.fixtures.broker import SCRIPT
 
 
 def refusal(*arguments):

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 import yaml
 
-from support.background_fixtures import program
 from support.cli import free_port, livescc, wait_for
+from support.fixtures.background import program
 
 ROOT = Path(__file__).resolve().parents[2]
 TOOLS = Path(sys.executable).parent

@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect
 
-from support.background_fixtures import program
+from support.fixtures.background import program
 
 ROOT = Path(__file__).resolve().parents[2]
 MATURIN = Path(sys.executable).with_name("maturin")

@@ -6,8 +6,8 @@ import botocore.session
 import httpx
 import pytest
 
-from support.background_fixtures import Background, program
 from support.cli import free_port, wait_for
+from support.fixtures.background import Background, program
 from support.stack.registry import Registry
 
 KEY, SECRET = "made-up-key", "made-up-secret-of-the-store"

@@ -9,8 +9,8 @@ import kubernetes_validate
 import pytest
 import yaml
 
-from support.background_fixtures import program
 from support.cli import wait_for
+from support.fixtures.background import program
 
 ROOT = Path(__file__).resolve().parents[2]
 FOLDER = ROOT / "deploy/kubernetes"

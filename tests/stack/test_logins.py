@@ -21,8 +21,8 @@ from kafka import errors
 from livescc.connectors.kafka.client.options import KafkaOptions
 from livescc.connectors.kafka.client.tokens import Tokens
 from livescc.errors import RunError
-from support.broker_fixtures import Broker
 from support.cli import free_port, livescc, wait_for
+from support.fixtures.broker import Broker
 from support.stack.web import JsonService, certificate, server_tls
 from support.streams import Stream
 

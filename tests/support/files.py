@@ -11,7 +11,7 @@ from livescc import Graph, _core
 from livescc.connectors.files.options import FileOptions
 from livescc.connectors.files.source import FileSource, read_whole
 from livescc.runtime.input_options import InputOptions
-from livescc.runtime.stages import Batch
+from livescc.runtime.stages import InputBatch
 from support.oracle import partition
 
 
@@ -57,7 +57,7 @@ class Run:
     def read(self, path, batch_size=10_000):
         source = FileSource(str(path), self.options, self.files, batch_size, self.workers)
         for batch in source.batches(None, Event()):
-            if isinstance(batch, Batch):
+            if isinstance(batch, InputBatch):
                 self.apply(batch.chunk)
         return self
 

@@ -3,8 +3,8 @@
 import random
 from collections import Counter
 
+from support.fixtures.serving import follows, ring
 from support.oracle import Model, user_order
-from support.serving_fixtures import follows, ring
 
 RINGS, RING_SIZE, BATCH_SIZE = 10, 100, 100
 

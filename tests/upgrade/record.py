@@ -16,7 +16,7 @@ import polars as pl
 from upgrade import cases
 
 from support import topics
-from support.broker_fixtures import Broker
+from support.fixtures.broker import Broker
 
 SAVE_GRAPH = """
 import sys, polars as pl, livescc

@@ -1,8 +1,6 @@
 """Goes on from the state directories and saved graphs that earlier releases wrote."""
 
-import fcntl
 import json
-import shutil
 from threading import Event
 
 import polars as pl
@@ -18,22 +16,10 @@ from support.files import Run, pairs, parse_lines
 from support.oracle import Model, components, partition, random_events
 
 
-@pytest.fixture(params=sorted(cases.STORED.iterdir()), ids=lambda path: path.name)
-def folder(request):
-    cases.WORKPLACE.mkdir(exist_ok=True)
-    folder = cases.WORKPLACE / "files"
-    with (cases.WORKPLACE / "lock").open("a") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        shutil.rmtree(folder, ignore_errors=True)
-        shutil.unpack_archive(request.param / "files.tar.xz", folder)
-        yield folder
-        shutil.rmtree(folder)
-
-
 @pytest.mark.parametrize("name", cases.FILES)
-def test_a_file_goes_on_from_its_state_directory(folder, name):
-    case, path = cases.FILES[name], folder / name
-    changes = folder / f"{name}.changes.jsonl"
+def test_a_file_goes_on_from_its_state_directory(released, name):
+    case, path = cases.FILES[name], released / name
+    changes = released / f"{name}.changes.jsonl"
     written = changes.read_text()
     for part in case.after:
         path.write_text(path.read_text() + part)
@@ -50,8 +36,8 @@ def test_a_file_goes_on_from_its_state_directory(folder, name):
     assert json.loads(done.stdout)["edges"] == len(case.edges)
 
 
-def test_a_parquet_file_that_was_read_stays_read(folder):
-    path = folder / "table.parquet"
+def test_a_parquet_file_that_was_read_stays_read(released):
+    path = released / "table.parquet"
     refused = livescc("run", path, "--state", f"{path}.state", "--algorithm=leiden", status=2)
     assert "built with --algorithm scc" in refused.stderr
     done = livescc("run", path, "--state", f"{path}.state", "--summary=-")
@@ -59,8 +45,8 @@ def test_a_parquet_file_that_was_read_stays_read(folder):
     assert json.loads(done.stdout)["edges"] == 3
 
 
-def test_a_saved_graph_goes_on_with_the_same_ids(folder):
-    graph, model = Graph.load(folder / "graph.livescc"), Model()
+def test_a_saved_graph_goes_on_with_the_same_ids(released):
+    graph, model = Graph.load(released / "graph.livescc"), Model()
     for at in range(0, len(cases.SAVED_EVENTS), 50):
         model.apply(cases.SAVED_EVENTS[at : at + 50])
     for seed in range(3):
@@ -70,15 +56,15 @@ def test_a_saved_graph_goes_on_with_the_same_ids(folder):
         events = random_events(seed, 60, 50)
         model.apply(events)
         graph.apply(pl.DataFrame(events, infer_schema_length=None))
-        graph.save(folder / "graph.livescc")
-        graph = Graph.load(folder / "graph.livescc")
+        graph.save(released / "graph.livescc")
+        graph = Graph.load(released / "graph.livescc")
     graph.check_invariants()
 
 
 @pytest.mark.parametrize("name", ["changes.csv", "changes.parquet"])
-def test_json_lines_that_were_written_under_another_extension_are_kept(folder, name):
-    path, changes = folder / "edges.txt", folder / name
-    written = (folder / "edges.txt.changes.jsonl").rename(changes).read_text()
+def test_json_lines_that_were_written_under_another_extension_are_kept(released, name):
+    path, changes = released / "edges.txt", released / name
+    written = (released / "edges.txt.changes.jsonl").rename(changes).read_text()
     path.write_text(path.read_text() + "7 007\n")
     done = livescc("run", path, "--state", f"{path}.state", "--changes", changes)
     if changes.suffix == ".csv":

@@ -7,8 +7,8 @@ import pytest
 from upgrade import cases
 
 from support import topics
-from support.broker_fixtures import Broker
 from support.cli import livescc
+from support.fixtures.broker import Broker
 from support.oracle import components, partition
 
 pytestmark = pytest.mark.slow

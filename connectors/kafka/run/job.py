@@ -11,7 +11,7 @@ from livescc.connectors.kafka.client.options import ConsumerOptions
 from livescc.connectors.kafka.journal import Cut, Origin, Written
 from livescc.connectors.registry.schemas import Schemas
 from livescc.runtime.input_options import InputOptions
-from livescc.runtime.stages import Batch
+from livescc.runtime.stages import InputBatch
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Job:
 
 
 @dataclass(frozen=True, kw_only=True)
-class KafkaBatch(Batch):
+class KafkaBatch(InputBatch):
     origin: Origin
     cut: Cut
     recorded: Written | None

@@ -26,7 +26,7 @@ from livescc.connectors.kafka.run.sink import KafkaSink
 from livescc.connectors.kafka.run.watch import Watch
 from livescc.connectors.registry.schemas import Halted
 from livescc.errors import RunError
-from livescc.runtime.stages import Batch, CaughtUp, Observer, Position, StartOver
+from livescc.runtime.stages import CaughtUp, InputBatch, Observer, Position, StartOver
 from livescc.runtime.state import Positions
 
 log = logging.getLogger(__name__)
@@ -51,7 +51,7 @@ class KafkaSource:
 
     def batches(
         self, position: Position | None, stop: Event
-    ) -> Generator[Batch | CaughtUp, None, None]:
+    ) -> Generator[InputBatch | CaughtUp, None, None]:
         self._observer.role("standby")
         try:
             with naming_losses(self._job.topics):
@@ -82,7 +82,7 @@ class _Term:
         self._losses: list[LostOutput] = []
         self._journal = self._open_journal()
 
-    def batches(self, origin: Origin | None) -> Iterator[Batch | CaughtUp]:
+    def batches(self, origin: Origin | None) -> Iterator[InputBatch | CaughtUp]:
         if origin and self._last:
             self._begin(origin, self._last.entry.input.ends)
         hold = self._sink.held.enter_context
@@ -104,7 +104,7 @@ class _Term:
         self._check_outputs()
         yield from self._lead(group, watch)
 
-    def _stand_by(self, group: GroupMember) -> Iterator[Batch | CaughtUp]:
+    def _stand_by(self, group: GroupMember) -> Iterator[InputBatch | CaughtUp]:
         announced = False
         while (role := group.role()) != "leader" and not self._finished():
             if role == "standby" and not announced:
@@ -113,7 +113,7 @@ class _Term:
                 yield CaughtUp()
             yield from self._replay(POLL_SECONDS if role else POLL_SECONDS / 10)
 
-    def _lead(self, group: GroupMember, watch: Watch) -> Iterator[Batch | CaughtUp]:
+    def _lead(self, group: GroupMember, watch: Watch) -> Iterator[InputBatch | CaughtUp]:
         options = self._job.options
         log.info("leading the group %s after batch %d", self._job.group, self._last_batch())
         self._observer.role("leader")
@@ -150,7 +150,7 @@ class _Term:
         if (last := self._sink.last) and last.entry.batch >= self._last_batch():
             self._sink.output_check.require_whole(last, stop)
 
-    def _republish(self, batcher: Batcher) -> Iterator[Batch]:
+    def _republish(self, batcher: Batcher) -> Iterator[InputBatch]:
         for loss in self._losses:
             table = loss.topic == self._job.topics.membership
             remedy = "publishing the whole table again" if table else "going on without its records"
@@ -169,11 +169,11 @@ class _Term:
             self._skipped_to = first
         return JournalReader(cluster, topic, max(first, wanted), self._halt)
 
-    def _replay_to(self, end: int) -> Iterator[Batch]:
+    def _replay_to(self, end: int) -> Iterator[InputBatch]:
         while self._journal.position < end:
             yield from self._replay(POLL_SECONDS)
 
-    def _replay(self, seconds: float) -> Iterator[Batch]:
+    def _replay(self, seconds: float) -> Iterator[InputBatch]:
         for recorded in self._journal.poll(seconds):
             entry = recorded.entry
             if self._last and recorded.offset == self._last.offset and entry == self._last.entry:

@@ -1,4 +1,4 @@
-class Table:
+class ArrowTable:
     """Columns that `polars.DataFrame(table)` takes over without a copy."""
 
     def __len__(self) -> int: ...

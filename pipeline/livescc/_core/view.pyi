@@ -1,6 +1,6 @@
 from typing import Any, Literal, final
 
-from livescc._core.arrow import Table
+from livescc._core.arrow import ArrowTable
 from livescc._core.engine import Applied
 from livescc._core.graph import Algorithm, Graph
 from livescc._core.kafka import Fetched
@@ -61,7 +61,7 @@ class View:
     def stories(self, ids: list[int], limit: int) -> tuple[bytes, int]:
         """JSON: for each id, its latest `events` and `sizes`."""
 
-    def membership(self) -> tuple[Table, int]:
+    def membership(self) -> tuple[ArrowTable, int]:
         """Every user and its community, in user order. Batches are committed meanwhile."""
 
     def community(
@@ -71,7 +71,7 @@ class View:
 
     def community_events(self, min_size: int, limit: int) -> bytes: ...
     def next_batch(self) -> int: ...
-    def changes_after(self, batch: int) -> tuple[Table, int]:
+    def changes_after(self, batch: int) -> tuple[ArrowTable, int]:
         """The columns user, old and new of all later batches, in their order; or FellBehind."""
 
     def read_changes(

@@ -10,7 +10,7 @@ from livescc.cli.generate import PacedEvents, StreamOptions
 from livescc.runtime.algorithm_options import AlgorithmOptions
 from livescc.runtime.input_options import InputOptions
 from livescc.runtime.run_options import RunOptions
-from livescc.runtime.stages import Batch, CaughtUp, Commit, Observer, Position
+from livescc.runtime.stages import CaughtUp, Commit, InputBatch, Observer, Position
 from livescc.runtime.summary import Summary
 from livescc.runtime.supervisor import supervise
 
@@ -28,14 +28,16 @@ class GeneratedSource(Observer):
 
     def batches(
         self, position: Position | None, stop: Event
-    ) -> Generator[Batch | CaughtUp, None, None]:
+    ) -> Generator[InputBatch | CaughtUp, None, None]:
         decoder = _core.Decoder(InputOptions(format="events"), workers=1)
         yield CaughtUp()
         for lines, oldest in self._stream.slices(stop):
             started = time.perf_counter()
             chunk = decoder.decode(_core.Records(lines.splitlines()), time.time())
             seconds = time.perf_counter() - started
-            yield Batch(chunk, {"events": self._stream.made}, oldest=oldest, read_seconds=seconds)
+            yield InputBatch(
+                chunk, {"events": self._stream.made}, oldest=oldest, read_seconds=seconds
+            )
 
     def committed(self, commit: Commit) -> None:
         behind = self._stream.due() - commit.batch.position["events"]

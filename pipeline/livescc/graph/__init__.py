@@ -77,7 +77,7 @@ def _check_not_negative(**values: int) -> None:
             raise ValueError(f"{name} must be 0 or more, not {value}")
 
 
-def _frame(table: _core.Table) -> pl.DataFrame:
+def _frame(table: _core.ArrowTable) -> pl.DataFrame:
     import polars as pl
 
     return pl.DataFrame(table)

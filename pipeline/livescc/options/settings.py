@@ -26,7 +26,7 @@ Model = TypeVar("Model", bound=BaseModel)
 log = logging.getLogger(__name__)
 
 
-class Origin(IntEnum):
+class Precedence(IntEnum):
     FILE = 1
     ENVIRONMENT = 2
     FLAG = 3
@@ -34,7 +34,7 @@ class Origin(IntEnum):
 
 class Given(NamedTuple):
     value: Any
-    origin: Origin
+    precedence: Precedence
     place: str
 
 
@@ -80,9 +80,9 @@ class Settings:
         for name, field in known.items():
             if text := environment.get(variable_name(name)):
                 value = text.splitlines() if is_repeatable(field) else text
-                self._given[name] = Given(value, Origin.ENVIRONMENT, variable_name(name))
+                self._given[name] = Given(value, Precedence.ENVIRONMENT, variable_name(name))
             if flags.get(name) not in (None, ()):
-                self._given[name] = Given(flags[name], Origin.FLAG, flag_name(name))
+                self._given[name] = Given(flags[name], Precedence.FLAG, flag_name(name))
 
     @classmethod
     def of_arguments(cls, arguments: Mapping[str, Any], known: Mapping[str, FieldInfo]) -> Self:
@@ -91,7 +91,9 @@ class Settings:
         for name in filter(known.__contains__, arguments):
             if (value := arguments[name]) is not None:
                 is_single = is_repeatable(known[name]) and isinstance(value, str)
-                settings._given[name] = Given([value] if is_single else value, Origin.FLAG, name)
+                settings._given[name] = Given(
+                    [value] if is_single else value, Precedence.FLAG, name
+                )
         return settings
 
     def get(self, model: type[Model], **defaults: Any) -> Model:
@@ -143,7 +145,7 @@ class Settings:
     def _settle_secret(self, name: str) -> None:
         """Take the secret from the file that NAME_file names, unless it is given more directly."""
         secret, file = self._given.get(name), self._given.get(f"{name}_file")
-        if file and not (secret and secret.origin >= file.origin):
+        if file and not (secret and secret.precedence >= file.precedence):
             text = _read_text(Path(str(file.value))).rstrip("\r\n")
             if not text:
                 raise UsageError(f"{file.place}: {file.value} is empty")
@@ -174,7 +176,7 @@ def _read_config(path: Path, known: Mapping[str, FieldInfo]) -> dict[str, Given]
         if is_repeatable(known[name]) and not isinstance(value, list):
             value = [value]
         # As text, a value means what it does in a flag: `time_column = 3` is `--time-column 3`.
-        given[name] = Given(_as_text(value), Origin.FILE, f"{key} in {path}")
+        given[name] = Given(_as_text(value), Precedence.FILE, f"{key} in {path}")
     return given
 
 

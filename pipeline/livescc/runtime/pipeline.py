@@ -15,7 +15,16 @@ from threading import Event, Thread
 from livescc._core import CapError, Engine, InputError
 from livescc.errors import LivesccError, RunError, UsageError
 from livescc.runtime.snapshots import Capture, Snapshots
-from livescc.runtime.stages import Batch, CaughtUp, Commit, Observer, Position, Sink, Source, Step
+from livescc.runtime.stages import (
+    CaughtUp,
+    Commit,
+    InputBatch,
+    Observer,
+    Position,
+    Sink,
+    Source,
+    Step,
+)
 
 APPLY_QUEUE = 4
 WRITE_QUEUE = 16
@@ -43,7 +52,7 @@ class Pipeline:
         self._engine, self._sinks, self._observer = engine, sinks, observer
         self._snapshots = snapshots
         # None ends a queue.
-        self._to_apply: Queue[Batch | CaughtUp | None] = Queue(APPLY_QUEUE)
+        self._to_apply: Queue[InputBatch | CaughtUp | None] = Queue(APPLY_QUEUE)
         self._to_write: Queue[_ToWrite] = Queue(WRITE_QUEUE)
         self._halt = Event()
         self._position: Position = {}
@@ -119,7 +128,7 @@ class Pipeline:
             self._engine.graph.poll_shards()
             self._shards_due = time.monotonic() + _SHARD_POLL_SECONDS
 
-    def _apply_item(self, item: Batch | CaughtUp) -> None:
+    def _apply_item(self, item: InputBatch | CaughtUp) -> None:
         if isinstance(item, CaughtUp):
             self._to_write.put(item)
             return

@@ -1,6 +1,6 @@
 """What sources, sinks and observers must do, and what passes between them.
 
-Source --Batch--> engine --Step--> Sinks --Commit--> Observers
+Source --InputBatch--> engine --Step--> Sinks --Commit--> Observers
 (read thread)     (apply thread)   (write thread)
 """
 
@@ -21,7 +21,7 @@ Role = Literal["leader", "standby"]
 
 
 @dataclass(frozen=True)
-class Batch:
+class InputBatch:
     chunk: Chunk
     position: Position
     """Given this, the source goes on with the batch after this one."""
@@ -50,7 +50,7 @@ class StartOver(Exception):
 class Step:
     """A batch, and what it did to the graph."""
 
-    batch: Batch
+    batch: InputBatch
     applied: Applied
 
 
@@ -79,7 +79,7 @@ class Source(Protocol):
 
     def batches(
         self, position: Position | None, stop: Event
-    ) -> Generator[Batch | CaughtUp, None, None]:
+    ) -> Generator[InputBatch | CaughtUp, None, None]:
         """Yield the batches after `position`. Return within a second or so of `stop`."""
 
 

@@ -1,7 +1,7 @@
 //! The one trait that an algorithm implements, and what it is given to work with.
 
 use crate::error::GraphError;
-use crate::membership::{ByIndex, Moves, Partition, Table, VertexOrder};
+use crate::membership::{ByIndex, MembershipTable, Moves, Partition, VertexOrder};
 use crate::store::{EdgeChange, Edges, Edited, Store, Update, VertexId, VertexState};
 use crate::sync::hooks::back_off;
 use crate::sync::{Counts, Holder, Lock, Poison, Pool, delay_ahead};
@@ -105,7 +105,7 @@ impl<S: VertexState> Batch<'_, S> {
 
 /// The parts of a graph that are the same under every algorithm, and need no shard.
 pub(crate) struct Shared {
-    pub(crate) table: Table,
+    pub(crate) table: MembershipTable,
     pub(crate) pool: Pool,
     pub(crate) tuning: Tuning,
     pub(crate) poison: Poison,

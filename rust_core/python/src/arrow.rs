@@ -141,9 +141,9 @@ impl<'a> IdColumn<'a> {
 
 /// Columns that `polars.DataFrame(table)` takes over.
 #[pyclass(frozen, module = "livescc._core")]
-pub struct Table(RecordBatch);
+pub struct ArrowTable(RecordBatch);
 
-impl Table {
+impl ArrowTable {
     pub fn new(batch: RecordBatch) -> Self {
         Self(batch)
     }
@@ -156,7 +156,7 @@ impl Table {
 }
 
 #[pymethods]
-impl Table {
+impl ArrowTable {
     fn __len__(&self) -> usize {
         self.0.num_rows()
     }
@@ -175,5 +175,5 @@ impl Table {
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_class::<Table>()
+    module.add_class::<ArrowTable>()
 }

@@ -13,7 +13,7 @@ use livescc_stream::network::Pool;
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 
-use crate::arrow::{IdColumn, Table, read_stream};
+use crate::arrow::{ArrowTable, IdColumn, read_stream};
 use crate::decode::Chunk;
 use crate::results::{as_integer, number_array};
 
@@ -195,12 +195,12 @@ fn read_rows(([ops, users, followers, followees], rows): &Task) -> PyResult<Even
 
 /// What the decoder made of rows whose first id is a number, and the first row that it refused.
 #[pyfunction]
-fn meanings(chunk: &Chunk) -> PyResult<(Table, Option<(u64, String)>)> {
+fn meanings(chunk: &Chunk) -> PyResult<(ArrowTable, Option<(u64, String)>)> {
     let rows: Vec<_> = chunk.0.iter().map(|(event, _, extra)| (event, extra)).collect();
     let numbers = rows.iter().map(|(event, _)| as_integer(event.first).unwrap_or(0) as u64);
     let ops = StringViewArray::from_iter_values(rows.iter().map(|(event, _)| event.op.name()));
     let mutual: Vec<_> = rows.iter().map(|(_, extra)| *extra == Some(&Extra::Mutual)).collect();
-    let table = Table::from_columns([
+    let table = ArrowTable::from_columns([
         ("row", number_array(numbers)),
         ("meaning", Arc::new(ops) as ArrayRef),
         ("mutual", Arc::new(BooleanArray::from(mutual))),

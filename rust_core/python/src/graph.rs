@@ -11,7 +11,7 @@ use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::arrow::Table;
+use crate::arrow::ArrowTable;
 use crate::frames::{self, Frame};
 use crate::gil::detach_if_slow;
 use crate::objects::User;
@@ -88,7 +88,7 @@ impl Graph {
     }
 
     /// The outer error is the frame's, and leaves the graph as it was.
-    fn apply_frame(&self, frame: &Frame, integers: bool) -> PyResult<PyResult<Table>> {
+    fn apply_frame(&self, frame: &Frame, integers: bool) -> PyResult<PyResult<ArrowTable>> {
         let outcome = self.network.apply_for_changes(&frames::events(frame, self.network.pool())?);
         Ok(outcome.map_err(graph_error).and_then(|outcome| results::changes(&outcome, integers)))
     }
@@ -154,7 +154,7 @@ impl Graph {
         frame: &Bound<PyAny>,
         labels: [String; 4],
         integers: bool,
-    ) -> PyResult<Table> {
+    ) -> PyResult<ArrowTable> {
         let frame = Frame::new(frame, labels, integers)?;
         py.detach(|| self.apply_frame(&frame, integers)?)
     }
@@ -165,13 +165,13 @@ impl Graph {
         py: Python,
         frame: &Bound<PyAny>,
         integers: bool,
-    ) -> PyResult<Option<Table>> {
+    ) -> PyResult<Option<ArrowTable>> {
         let frame = Frame::plain(frame, integers)?;
         py.detach(|| self.apply_frame(&frame, integers).ok().transpose())
     }
 
     #[pyo3(signature = (integers = false))]
-    fn membership(&self, py: Python, integers: bool) -> PyResult<Table> {
+    fn membership(&self, py: Python, integers: bool) -> PyResult<ArrowTable> {
         py.detach(|| {
             let table = self.network.membership().map_err(graph_error)?;
             results::membership(&table.users, &table.communities, integers)
@@ -183,7 +183,7 @@ impl Graph {
         py: Python,
         community: Option<i128>,
         integers: bool,
-    ) -> PyResult<(Table, Table)> {
+    ) -> PyResult<(ArrowTable, ArrowTable)> {
         py.detach(|| {
             let part = self.network.subgraph(community.map(community_id)).map_err(graph_error)?;
             let users = results::membership(&part.users, &part.communities, integers)?;
@@ -191,7 +191,7 @@ impl Graph {
         })
     }
 
-    fn communities(&self, py: Python, min_size: u128, max_size: u128) -> PyResult<Table> {
+    fn communities(&self, py: Python, min_size: u128, max_size: u128) -> PyResult<ArrowTable> {
         py.detach(|| {
             let mut all = self.network.communities().map_err(graph_error)?;
             all.retain(|counts| (min_size..=max_size).contains(&counts.size.into()));

@@ -10,7 +10,7 @@ use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedStr;
 use pyo3::types::{PyBool, PyFloat, PyString};
 
-use crate::arrow::Table;
+use crate::arrow::ArrowTable;
 
 /// A user id from Python: text, or an integer of any size.
 pub enum User {
@@ -121,7 +121,7 @@ fn integer(value: &Bound<PyAny>) -> Option<i64> {
 
 /// Values that are no ids are an error, or with `any_type` become their text.
 #[pyfunction]
-fn object_column(values: &Bound<PyAny>, name: &str, any_type: bool) -> PyResult<Table> {
+fn object_column(values: &Bound<PyAny>, name: &str, any_type: bool) -> PyResult<ArrowTable> {
     let mut column = ObjectColumn::Integers(Vec::with_capacity(values.len().unwrap_or(0)));
     for (row, value) in values.try_iter()?.enumerate() {
         column.push(&value?, any_type).map_err(|error| {
@@ -132,12 +132,18 @@ fn object_column(values: &Bound<PyAny>, name: &str, any_type: bool) -> PyResult<
             }
         })?;
     }
-    Table::from_columns([(name, column.finish())])
+    ArrowTable::from_columns([(name, column.finish())])
 }
 
 /// numpy's text: `width` bytes for each row, padded with zeros, in UTF-32 if `wide` or else UTF-8.
 #[pyfunction]
-fn padded_text(py: Python, data: &[u8], width: usize, wide: bool, name: &str) -> PyResult<Table> {
+fn padded_text(
+    py: Python,
+    data: &[u8],
+    width: usize,
+    wide: bool,
+    name: &str,
+) -> PyResult<ArrowTable> {
     py.detach(|| {
         let rows = data.chunks_exact(width.max(1));
         let (mut column, mut buffer) =
@@ -155,7 +161,7 @@ fn padded_text(py: Python, data: &[u8], width: usize, wide: bool, name: &str) ->
             let text = text.ok_or_else(|| PyValueError::new_err(invalid()))?;
             column.append_value(text.trim_end_matches('\0'));
         }
-        Table::from_columns([(name, Arc::new(column.finish()) as ArrayRef)])
+        ArrowTable::from_columns([(name, Arc::new(column.finish()) as ArrayRef)])
     })
 }
 

@@ -6,7 +6,7 @@ use pyo3::prelude::*;
 
 use crate::decode::{Chunk, input_error, read_options};
 
-type Counts = (u64, u64, u64);
+type PeriodCounts = (u64, u64, u64);
 
 #[pyclass(frozen, module = "livescc._core")]
 struct Periods(Mutex<periods::Periods>);
@@ -14,7 +14,12 @@ struct Periods(Mutex<periods::Periods>);
 #[pymethods]
 impl Periods {
     #[new]
-    fn new(options: &Bound<PyAny>, bound: usize, eager: bool, resume: Counts) -> PyResult<Self> {
+    fn new(
+        options: &Bound<PyAny>,
+        bound: usize,
+        eager: bool,
+        resume: PeriodCounts,
+    ) -> PyResult<Self> {
         let period = read_options(options)?.batch_every.ok_or_else(|| input_error("no period"))?;
         let (events, rejects, digest) = resume;
         let resume = Progress { events, rejects, digest };
@@ -29,7 +34,7 @@ impl Periods {
         Ok(py.detach(|| self.0.lock().next_batch(ended)).map_err(input_error)?.map(Chunk))
     }
 
-    fn progress(&self) -> Counts {
+    fn progress(&self) -> PeriodCounts {
         let Progress { events, rejects, digest } = self.0.lock().progress();
         (events, rejects, digest)
     }

@@ -14,7 +14,7 @@ use livescc_stream::outcome::{Changes, Outcome, Part};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::arrow::{Table, arrow_error};
+use crate::arrow::{ArrowTable, arrow_error};
 
 /// The id as a number that spells it again, or why `ids=int` cannot take it.
 #[inline]
@@ -50,29 +50,29 @@ pub fn community_array(ids: &[u64]) -> ArrayRef {
     Arc::new(Int64Array::new(ids.iter().map(|id| id.cast_signed()).collect(), nulls))
 }
 
-pub fn membership(users: &IdList, communities: &[u64], integers: bool) -> PyResult<Table> {
-    Table::from_columns([
+pub fn membership(users: &IdList, communities: &[u64], integers: bool) -> PyResult<ArrowTable> {
+    ArrowTable::from_columns([
         ("user", id_array(users, integers)?),
         ("community", community_array(communities)),
     ])
 }
 
 /// Each edge's ends, from each follower's number of followees and all of those in a row.
-pub fn ends(degrees: &[u32], heads: Vec<u32>) -> PyResult<Table> {
+pub fn ends(degrees: &[u32], heads: Vec<u32>) -> PyResult<ArrowTable> {
     let mut tails = Vec::with_capacity(heads.len());
     for (&degree, tail) in degrees.iter().zip(0..) {
         tails.extend(std::iter::repeat_n(tail, degree as usize));
     }
     let column = |ends: Vec<u32>| Arc::new(UInt32Array::from(ends)) as ArrayRef;
-    Table::from_columns([("follower", column(tails)), ("followee", column(heads))])
+    ArrowTable::from_columns([("follower", column(tails)), ("followee", column(heads))])
 }
 
 /// A follow of oneself is one of a community's edges, but does not make it denser.
-pub fn communities(all: &[CommunityCounts]) -> PyResult<Table> {
+pub fn communities(all: &[CommunityCounts]) -> PyResult<ArrowTable> {
     let density = |it: &CommunityCounts| {
         it.inside as f64 / (f64::from(it.size) * f64::from(it.size - 1)).max(1.0)
     };
-    Table::from_columns([
+    ArrowTable::from_columns([
         ("community", number_array(all.iter().map(|it| it.id))),
         ("size", number_array(all.iter().map(|it| it.size))),
         ("edges", number_array(all.iter().map(|it| it.inside + it.loops))),
@@ -85,16 +85,16 @@ fn of_batch<const N: usize>(
     outcome: &Outcome,
     rows: usize,
     columns: [(&'static str, ArrayRef); N],
-) -> PyResult<Table> {
+) -> PyResult<ArrowTable> {
     let batch: ArrayRef = Arc::new(Int64Array::from_value(outcome.batch.cast_signed(), rows));
     let time = outcome.time.map(|_| {
         let times = arrow_array::TimestampMicrosecondArray::from(vec![outcome.known_time(); rows]);
         ("time", Arc::new(times.with_timezone("UTC")) as ArrayRef)
     });
-    Table::from_columns([("batch", batch)].into_iter().chain(columns).chain(time))
+    ArrowTable::from_columns([("batch", batch)].into_iter().chain(columns).chain(time))
 }
 
-pub fn changes(outcome: &Outcome, integers: bool) -> PyResult<Table> {
+pub fn changes(outcome: &Outcome, integers: bool) -> PyResult<ArrowTable> {
     let Changes { users, old, new } = &outcome.changes;
     of_batch(
         outcome,
@@ -125,7 +125,7 @@ fn parts_array(rows: &[Option<&[Part]>]) -> PyResult<ArrayRef> {
 }
 
 /// The rows and fields of `--communities`: splits first, and then merges.
-pub fn community_events(outcome: &Outcome) -> PyResult<Table> {
+pub fn community_events(outcome: &Outcome) -> PyResult<ArrowTable> {
     let splits = outcome.splits.iter().map(|it| ("split", it.id, it.size, &it.into[..]));
     let merges = outcome.merges.iter().map(|it| ("merge", it.id, it.size, &it.from[..]));
     let rows: Vec<_> = splits.chain(merges).collect();

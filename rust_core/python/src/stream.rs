@@ -2,12 +2,16 @@
 
 use pyo3::prelude::*;
 
-use crate::arrow::Table;
+use crate::arrow::ArrowTable;
 use crate::engine::Applied;
 use crate::results::{changes, community_events};
 
 #[pyfunction]
-fn batch_tables(py: Python, applied: &Applied, integers: bool) -> PyResult<(Table, Table)> {
+fn batch_tables(
+    py: Python,
+    applied: &Applied,
+    integers: bool,
+) -> PyResult<(ArrowTable, ArrowTable)> {
     let outcome = &applied.0.outcome;
     py.detach(|| Ok((changes(outcome, integers)?, community_events(outcome)?)))
 }

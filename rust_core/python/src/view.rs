@@ -12,7 +12,7 @@ use pyo3::exceptions::{PyException, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{IntoPyDict, PyDict};
 
-use crate::arrow::Table;
+use crate::arrow::ArrowTable;
 use crate::engine::Applied;
 use crate::graph::{Algorithm, Graph, graph_error};
 use crate::kafka::Fetched;
@@ -194,11 +194,11 @@ impl View {
         })
     }
 
-    fn membership(&self, py: Python<'_>) -> PyResult<(Table, u64)> {
+    fn membership(&self, py: Python<'_>) -> PyResult<(ArrowTable, u64)> {
         py.detach(|| {
             let (all, batch) = self.0.membership();
             let (users, ids) = (id_array(&all.users, false)?, community_array(&all.communities));
-            Ok((Table::from_columns([("user", users), ("community", ids)])?, batch))
+            Ok((ArrowTable::from_columns([("user", users), ("community", ids)])?, batch))
         })
     }
 
@@ -229,12 +229,12 @@ impl View {
         self.0.next_batch()
     }
 
-    fn changes_after(&self, py: Python<'_>, batch: u64) -> PyResult<(Table, u64)> {
+    fn changes_after(&self, py: Python<'_>, batch: u64) -> PyResult<(ArrowTable, u64)> {
         py.detach(|| {
             let (all, last) = self.0.changes_after(batch).map_err(|_| FellBehind::new_err(()))?;
             let (old, new) = (community_array(&all.old), community_array(&all.new));
             let columns = [("user", id_array(&all.users, false)?), ("old", old), ("new", new)];
-            Ok((Table::from_columns(columns)?, last))
+            Ok((ArrowTable::from_columns(columns)?, last))
         })
     }
 

@@ -14,7 +14,7 @@ ROUNDS = 3
 
 def run() -> list[Table]:
     sys.path.append(str(ROOT / "tests"))
-    from support.postgres_fixtures import SETTINGS, Postgres  # type: ignore[import-not-found]
+    from support.fixtures.postgres import SETTINGS, Postgres  # type: ignore[import-not-found]
 
     for setting in ("fsync", "shared_buffers", "wal_level"):
         SETTINGS.pop(setting)  # PostgreSQL's own defaults

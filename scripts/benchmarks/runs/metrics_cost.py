@@ -13,7 +13,7 @@ from livescc import _core
 from livescc.runtime.input_options import InputOptions
 from livescc.runtime.metrics import Metrics
 from livescc.runtime.run_options import RunOptions
-from livescc.runtime.stages import Batch, CaughtUp, Commit, Observer, Position
+from livescc.runtime.stages import CaughtUp, Commit, InputBatch, Observer, Position
 from livescc.runtime.supervisor import supervise
 
 USERS, EVENTS, PAIRS = 200_000, 6_000_000, 7
@@ -28,11 +28,11 @@ class Recorded:
 
     def batches(
         self, position: Position | None, stop: Event
-    ) -> Generator[Batch | CaughtUp, None, None]:
+    ) -> Generator[InputBatch | CaughtUp, None, None]:
         decoder = _core.Decoder(InputOptions(), workers=2)
         for records in self.records:
             now = time.time()
-            yield Batch(decoder.decode(records, now), {}, oldest=now)
+            yield InputBatch(decoder.decode(records, now), {}, oldest=now)
 
 
 class TimedMetrics(Metrics):

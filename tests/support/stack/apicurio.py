@@ -6,8 +6,8 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from support.background_fixtures import Background, program
 from support.cli import free_port
+from support.fixtures.background import Background, program
 
 VERSION = "2.3.1.Final"
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "livescc"

@@ -9,7 +9,7 @@ use std::convert::Infallible;
 use crate::algorithm::{Algorithm, Batch, Locker, Shared, Single};
 use crate::error::{GraphError, ensure};
 use crate::membership::{
-    Assignment, Change, CommunityId, Flow, Group, Moves, Partition, Stats, VertexOrder,
+    Change, CommunityId, Flow, Group, IdAssigner, Moves, Partition, Stats, VertexOrder,
 };
 use crate::shards::{Regroup, Remote, Skeleton};
 use crate::store::{Adjacency, Edited, NONE, Neighbours, Side, Store, Update, VertexId};
@@ -74,12 +74,12 @@ pub(crate) trait Driver: Send + Sync {
 pub(crate) struct With<A: Algorithm> {
     store: Store<A::State>,
     algorithm: A,
-    assignment: Assignment,
+    assignment: IdAssigner,
 }
 
 impl<A: Algorithm> With<A> {
     pub(crate) fn new(algorithm: A) -> Self {
-        Self { store: Store::new(), algorithm, assignment: Assignment::default() }
+        Self { store: Store::new(), algorithm, assignment: IdAssigner::default() }
     }
 
     #[inline(always)]
@@ -213,7 +213,7 @@ impl<A: Algorithm> Driver for With<A> {
         let flows = if request.finds_events { assignment.flows() } else { Vec::new() };
         let changes = (assignment.take_changes(), flows);
         if moves.len() > MANY_MOVES {
-            *assignment = Assignment::default();
+            *assignment = IdAssigner::default();
         }
         changes
     }

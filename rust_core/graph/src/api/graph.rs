@@ -9,7 +9,7 @@ use super::kind::AlgorithmKind;
 use crate::algorithm::{Locker, Shared, Single, Tuning};
 use crate::error::GraphError;
 use crate::membership::{
-    ByIndex, Change, CommunityId, Merge, Published, Split, Stats, Table, VertexOrder,
+    ByIndex, Change, CommunityId, MembershipTable, Merge, Published, Split, Stats, VertexOrder,
 };
 use crate::shards::Remote;
 use crate::store::{Adjacency, NONE, Side, Update, VertexId};
@@ -62,7 +62,7 @@ impl Graph {
     }
 
     pub fn with_tuning(kind: AlgorithmKind, workers: usize, tuning: Tuning) -> Self {
-        let (table, poison) = (Table::default(), Poison::default());
+        let (table, poison) = (MembershipTable::default(), Poison::default());
         table.reserve(NONE);
         table.lock().stats.modularity = kind.revision().map(|_| 0.0);
         table.publish(&mut table.lock(), &[]);

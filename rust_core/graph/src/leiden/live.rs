@@ -10,7 +10,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::communities::{Communities, Edges, State};
 use super::gain::{ALONE, Choice, LEAST_GAIN, Tallies, Tally};
-use super::region::{self, Plan, Target};
+use super::region::{self, Departures, Target};
 use super::schedule::Schedule;
 use super::solver::Solver;
 use crate::algorithm::Batch;
@@ -37,7 +37,7 @@ pub(super) struct Live {
 }
 
 /// A connected part of a group.
-struct Piece {
+struct Fragment {
     group: Group,
     /// The first is the root of its tree.
     members: Vec<VertexId>,
@@ -158,7 +158,7 @@ impl Live {
     }
 
     /// Makes all of a plan's moves, and takes them back unless they gain enough.
-    fn carry_out(&mut self, edges: Edges, from: Group, volume: u64, plan: &Plan) -> f64 {
+    fn carry_out(&mut self, edges: Edges, from: Group, volume: u64, plan: &Departures) -> f64 {
         let (inside, mut gain, mut moved) =
             (self.communities.inside, 0.0, Vec::with_capacity(plan.len()));
         let (chance, first_move) = (self.communities.chance(), self.communities.moves.len());
@@ -202,7 +202,8 @@ impl Live {
     pub(super) fn connect(&mut self, edges: Edges, rebuilds: bool) -> bool {
         let (communities, mut pieces) = (&self.communities, Vec::new());
         let keep = |members: &[VertexId]| {
-            pieces.push(Piece { group: communities.group(members[0]), members: members.to_vec() })
+            pieces
+                .push(Fragment { group: communities.group(members[0]), members: members.to_vec() })
         };
         match rebuilds {
             true => self.forest.rebuild(edges, &communities, keep),
@@ -218,7 +219,7 @@ impl Live {
     }
 
     /// The largest piece keeps the group, wherever the root was: roots depend on chance.
-    fn separate(&mut self, edges: Edges, loose: &[Piece]) -> bool {
+    fn separate(&mut self, edges: Edges, loose: &[Fragment]) -> bool {
         let group = loose[0].group;
         let community = self.communities.all[group as usize];
         let mut pieces: Vec<&[VertexId]> = loose.iter().map(|piece| &piece.members[..]).collect();

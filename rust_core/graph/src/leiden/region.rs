@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::communities::{Communities, Edges, shuffle};
-use super::solver::{Assignment, Level, Solver};
+use super::solver::{Clustering, Level, Solver};
 use crate::membership::Group;
 use crate::store::VertexId;
 
@@ -23,7 +23,7 @@ pub(super) enum Target {
 }
 
 /// Who should leave a community, and where to.
-pub(super) type Plan = Vec<(VertexId, Target)>;
+pub(super) type Departures = Vec<(VertexId, Target)>;
 
 /// `places` has an entry for each vertex, and only the group's members' are used.
 pub(super) fn plan(
@@ -33,7 +33,7 @@ pub(super) fn plan(
     places: &[AtomicU32],
     solver: &Solver,
     seed: u64,
-) -> Plan {
+) -> Departures {
     let (members, outside, level) = gather(edges, communities, group, places, solver, seed);
     let own = outside.len();
     // Small steps cannot take a large, loose community apart. So every other time its members start
@@ -41,9 +41,9 @@ pub(super) fn plan(
     let is_large = communities.all[group as usize].volume >= communities.volume / LARGE_SHARE;
     let from_scratch = is_large && shuffle(group, seed).is_multiple_of(2);
     let start = |node: usize| if from_scratch { node } else { node.min(own) } as u32;
-    let mut found = Assignment::new(&level, (0..level.volumes.len()).map(start).collect());
+    let mut found = Clustering::new(&level, (0..level.volumes.len()).map(start).collect());
     if solver.improve(&level, &mut found) == 0.0 {
-        return Plan::new();
+        return Departures::new();
     }
     // Of the parts that join no neighbour, the largest is the one that stays.
     let stays =

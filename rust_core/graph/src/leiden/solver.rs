@@ -70,12 +70,12 @@ pub(super) struct Solver<'s> {
 }
 
 /// Each node's community, and each community's volume. A fixed node's community has its number.
-pub(super) struct Assignment {
+pub(super) struct Clustering {
     pub(super) of: Vec<u32>,
     pub(super) volumes: Vec<f64>,
 }
 
-impl Assignment {
+impl Clustering {
     pub(super) fn new<L>(level: &Level<L>, of: Vec<u32>) -> Self {
         let mut volumes = vec![0.0; of.iter().max().map_or(0, |&most| most as usize + 1)];
         of.iter().zip(&level.volumes).for_each(|(&of, volume)| volumes[of as usize] += volume);
@@ -95,7 +95,7 @@ impl Assignment {
 
 impl Solver<'_> {
     /// Returns about how much it gained.
-    pub(super) fn improve<L: Link>(&self, level: &Level<L>, communities: &mut Assignment) -> f64 {
+    pub(super) fn improve<L: Link>(&self, level: &Level<L>, communities: &mut Clustering) -> f64 {
         let gain = self.move_nodes(
             level,
             communities,
@@ -116,14 +116,14 @@ impl Solver<'_> {
     pub(super) fn improve_above<L: Link>(
         &self,
         level: &Level<L>,
-        communities: &mut Assignment,
+        communities: &mut Clustering,
         (clusters, count): (&[u32], usize),
     ) -> f64 {
         if count == level.len() {
             return 0.0;
         }
         let mut above =
-            Assignment { of: vec![0; count], volumes: std::mem::take(&mut communities.volumes) };
+            Clustering { of: vec![0; count], volumes: std::mem::take(&mut communities.volumes) };
         clusters
             .iter()
             .zip(&communities.of)
@@ -147,7 +147,7 @@ impl Solver<'_> {
     }
 
     /// Modularity times the volume, for a level with no fixed nodes.
-    pub(super) fn score<L: Link>(&self, level: &Level<L>, communities: &Assignment) -> f64 {
+    pub(super) fn score<L: Link>(&self, level: &Level<L>, communities: &Clustering) -> f64 {
         let of = &communities.of;
         let inside = |node| level.links(node).filter(move |link| of[link.0 as usize] == of[node]);
         let inside: u64 = (0..level.len()).flat_map(inside).map(|link| u64::from(link.1)).sum();
@@ -159,12 +159,12 @@ impl Solver<'_> {
     fn move_nodes<L: Link>(
         &self,
         level: &Level<L>,
-        communities: &mut Assignment,
+        communities: &mut Clustering,
         mut active: Vec<u32>,
     ) -> f64 {
         let is_woken: Vec<AtomicBool> = (0..level.len()).map(|_| false.into()).collect();
         let enough = TOLERANCE * level.volumes[level.fixed..].iter().sum::<f64>();
-        let choose = |tally: &mut Tally, communities: &Assignment, node: usize| {
+        let choose = |tally: &mut Tally, communities: &Clustering, node: usize| {
             let of = &communities.of[..];
             tally.add_all(level.links(node).map(|(other, weight)| (of[other as usize], weight)));
             let volume_of = |community| communities.volumes[community as usize];
@@ -231,7 +231,7 @@ impl Solver<'_> {
     #[inline(always)]
     fn move_if_gaining(
         &self,
-        communities: &mut Assignment,
+        communities: &mut Clustering,
         node: usize,
         volume: f64,
         choice: Choice,
@@ -249,7 +249,7 @@ impl Solver<'_> {
 
     /// Each node that is still alone joins the best cluster in its community. Names each cluster
     /// after a node.
-    fn refine<L: Link>(&self, level: &Level<L>, communities: &Assignment) -> Vec<u32> {
+    fn refine<L: Link>(&self, level: &Level<L>, communities: &Clustering) -> Vec<u32> {
         let mut clusters: Vec<u32> = (0..level.len() as u32).collect();
         let mut volumes = level.volumes.clone();
         self.tallies.with(level.len(), |tally| {

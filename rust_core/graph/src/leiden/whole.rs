@@ -5,7 +5,7 @@
 //! no local step leads away from it. There the groups are set against a rival found from scratch.
 
 use super::communities::{Communities, Edges};
-use super::solver::{Assignment, Level, Solver};
+use super::solver::{Clustering, Level, Solver};
 use crate::membership::Group;
 use crate::store::{NONE, VertexId};
 
@@ -32,7 +32,7 @@ pub(super) fn regroup(
 
     let of: Vec<Group> =
         vertices.iter().map(|&vertex| communities.groups[vertex as usize]).collect();
-    let mut found = Assignment::new(&level, of);
+    let mut found = Clustering::new(&level, of);
     let chance = communities.resolution / level.links.len().max(1) as f64;
     if has_rival {
         found = challenge(&Solver { chance, refines: true, ..*solver }, &level, found);
@@ -56,8 +56,8 @@ pub(super) fn regroup(
 
 /// Moves the users on whom both partitions agree together, starting from each in turn. The result
 /// nearest to `standing` wins unless another is clearly better.
-fn challenge(solver: &Solver, level: &Level<u32>, standing: Assignment) -> Assignment {
-    let mut rival = Assignment::new(level, (0..standing.of.len() as u32).collect());
+fn challenge(solver: &Solver, level: &Level<u32>, standing: Clustering) -> Clustering {
+    let mut rival = Clustering::new(level, (0..standing.of.len() as u32).collect());
     solver.improve(level, &mut rival);
     let mut numbers = foldhash::HashMap::default();
     let mut number = |pair| {
@@ -67,7 +67,7 @@ fn challenge(solver: &Solver, level: &Level<u32>, standing: Assignment) -> Assig
     let cores: Vec<u32> = standing.of.iter().zip(&rival.of).map(&mut number).collect();
     let count = numbers.len();
     let crossed = [&standing, &rival].map(|start| {
-        let mut found = Assignment::new(level, start.of.clone());
+        let mut found = Clustering::new(level, start.of.clone());
         solver.improve_above(level, &mut found, (&cores, count));
         solver.improve(level, &mut found);
         found

@@ -12,7 +12,7 @@ use foldhash::HashMap;
 
 use super::events::{Change, CommunityId, Flow};
 use super::order::{Keyed, VertexOrder, compare, sort};
-use super::table::{Table, Writer};
+use super::table::{MembershipTable, MembershipWriter};
 use crate::store::{NONE, Store, VertexId, VertexState};
 
 /// An algorithm's own number for a community. It means nothing to users, and may change at will.
@@ -44,7 +44,7 @@ const UNSET: u32 = u32::MAX;
 const AHEAD: usize = 24;
 
 /// A group that gained or lost members: the old community that it was, and the new one that it is.
-struct Tally {
+struct ChangedGroup {
     group: Group,
     /// The tally before it in its chain.
     next: u32,
@@ -77,10 +77,10 @@ struct Transfer {
 
 /// Buffers that are kept from one update to the next.
 #[derive(Default)]
-pub(crate) struct Assignment {
+pub(crate) struct IdAssigner {
     /// Each vertex that changed group, and its transfer. In the end, each whose id changes.
     moved: Vec<Keyed>,
-    tallies: Vec<Tally>,
+    tallies: Vec<ChangedGroup>,
     /// The latest tally of the groups that share their low bits. Groups come in runs, which this
     /// keeps together in memory, as a hash would not.
     chains: Vec<u32>,
@@ -91,14 +91,14 @@ pub(crate) struct Assignment {
     changes: Vec<Change>,
 }
 
-impl Assignment {
+impl IdAssigner {
     /// Decides who inherits which id. Before the table is locked.
     pub(crate) fn decide<S: VertexState, E>(
         &mut self,
         (moves, store): (&Moves, &Store<S>),
         partition: &impl Partition,
         list_members: ListMembers<E>,
-        table: &Table,
+        table: &MembershipTable,
         order: &dyn VertexOrder,
     ) -> Result<(), E> {
         self.count_moves(moves, store, partition, table);
@@ -107,7 +107,7 @@ impl Assignment {
         self.count_stayers(partition, list_members, table)?;
         // Stayers are looked for only if they tie with, or lose their id to, vertices that moved,
         // which bounds their number.
-        let mut list_stayers = |this: &mut Self, is_wanted: fn(&Tally, bool) -> bool| {
+        let mut list_stayers = |this: &mut Self, is_wanted: fn(&ChangedGroup, bool) -> bool| {
             for index in first_stay..this.transfers.len() {
                 let Transfer { to, count, is_listed, .. } = this.transfers[index];
                 let tally = &this.tallies[to as usize];
@@ -139,7 +139,7 @@ impl Assignment {
         moves: &Moves,
         store: &Store<S>,
         partition: &impl Partition,
-        table: &Table,
+        table: &MembershipTable,
     ) {
         self.moved.clear();
         self.tallies.clear();
@@ -193,7 +193,7 @@ impl Assignment {
         }
         let size = if group == NONE { 0 } else { partition.size(group) };
         let index = self.tallies.len() as u32;
-        self.tallies.push(Tally {
+        self.tallies.push(ChangedGroup {
             group,
             next: std::mem::replace(&mut self.chains[chain], index),
             old_id: 0,
@@ -240,7 +240,7 @@ impl Assignment {
         &mut self,
         partition: &impl Partition,
         list_members: ListMembers<E>,
-        table: &Table,
+        table: &MembershipTable,
     ) -> Result<(), E> {
         let mut arrivals = None;
         for (tally, index) in self.tallies.iter_mut().zip(0..) {
@@ -271,7 +271,7 @@ impl Assignment {
         transfer: usize,
         partition: &impl Partition,
         list_members: ListMembers<E>,
-        table: &Table,
+        table: &MembershipTable,
     ) -> Result<(), E> {
         self.transfers[transfer].is_listed = true;
         let tally = &self.tallies[self.transfers[transfer].to as usize];
@@ -304,7 +304,7 @@ impl Assignment {
         let mut firsts = HashMap::<u32, Keyed>::default();
         for &(_, vertex, transfer) in &self.moved {
             let Transfer { from, to, count, .. } = self.transfers[transfer as usize];
-            let Tally { heir, is_tied, .. } = self.tallies[from as usize];
+            let ChangedGroup { heir, is_tied, .. } = self.tallies[from as usize];
             if is_tied && count == self.count(heir) && self.tallies[to as usize].group != NONE {
                 let keyed = (order.key(vertex), vertex, transfer);
                 let first = firsts.entry(from).or_insert(keyed);
@@ -316,7 +316,7 @@ impl Assignment {
 
     fn choose_ids(&mut self) {
         for source in 0..self.tallies.len() {
-            let Tally { heir, old_id, .. } = self.tallies[source];
+            let ChangedGroup { heir, old_id, .. } = self.tallies[source];
             if let Some(&Transfer { to, count, .. }) = self.transfers.get(heir as usize) {
                 let best = self.count(self.tallies[to as usize].giver);
                 let target = &mut self.tallies[to as usize];
@@ -328,7 +328,7 @@ impl Assignment {
     }
 
     /// Draws the fresh ids, counts the new sizes, and publishes the changes.
-    pub(crate) fn publish(&mut self, table: &Table, writer: &mut Writer) {
+    pub(crate) fn publish(&mut self, table: &MembershipTable, writer: &mut MembershipWriter) {
         for tally in self.tallies.iter().filter(|tally| tally.group != NONE) {
             writer.replace_community(tally.old_size, tally.new_size);
         }

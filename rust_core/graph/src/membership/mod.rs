@@ -9,8 +9,8 @@ mod order;
 mod table;
 
 pub use events::{Change, CommunityId, EventRule, Flow, Merge, Part, Split};
-pub(crate) use ids::{Assignment, Group, Moves, Partition};
+pub(crate) use ids::{Group, IdAssigner, Moves, Partition};
 pub(crate) use order::sort_vertices;
 pub use order::{ByIndex, VertexOrder};
-pub(crate) use table::Table;
+pub(crate) use table::MembershipTable;
 pub use table::{Published, Stats};

@@ -33,7 +33,7 @@ pub struct Stats {
 
 /// What only the holder of the table's lock reads.
 #[derive(Default)]
-pub(crate) struct Writer {
+pub(crate) struct MembershipWriter {
     /// `edges` leaves out the shards' counts.
     pub(crate) stats: Stats,
     /// How many communities have each size above one.
@@ -42,7 +42,7 @@ pub(crate) struct Writer {
     members: Option<MemberLists>,
 }
 
-impl Writer {
+impl MembershipWriter {
     /// Counts a community of one size in the place of another. Zero stands for none.
     #[inline]
     pub(crate) fn replace_community(&mut self, size: u32, new_size: u32) {
@@ -69,17 +69,17 @@ impl Writer {
 }
 
 #[derive(Default)]
-pub(crate) struct Table {
+pub(crate) struct MembershipTable {
     ids: Slab<[AtomicU64; 2]>,
     seqlock: CachePadded<SeqLock>,
     totals: CachePadded<[[AtomicU64; 7]; 2]>,
-    writer: CachePadded<Mutex<Writer>>,
+    writer: CachePadded<Mutex<MembershipWriter>>,
 }
 
 /// The communities as one update left them.
 #[derive(Clone, Copy)]
 pub struct Published<'g> {
-    table: &'g Table,
+    table: &'g MembershipTable,
     version: u64,
 }
 
@@ -111,7 +111,7 @@ impl Published<'_> {
     }
 }
 
-impl Table {
+impl MembershipTable {
     /// One more than the largest vertex that may be present.
     #[inline]
     pub(crate) fn end(&self) -> VertexId {
@@ -129,11 +129,11 @@ impl Table {
     }
 
     /// Keeps writers from publishing, unless one is at it now.
-    pub(crate) fn try_pause(&self) -> Option<MutexGuard<'_, Writer>> {
+    pub(crate) fn try_pause(&self) -> Option<MutexGuard<'_, MembershipWriter>> {
         self.writer.try_lock()
     }
 
-    pub(crate) fn lock(&self) -> MutexGuard<'_, Writer> {
+    pub(crate) fn lock(&self) -> MutexGuard<'_, MembershipWriter> {
         hooks::lock(&self.writer)
     }
 
@@ -149,7 +149,7 @@ impl Table {
     }
 
     /// Shows the changes, and the totals in `writer`, to every query at one instant.
-    pub(crate) fn publish(&self, writer: &mut Writer, changes: &[Change]) {
+    pub(crate) fn publish(&self, writer: &mut MembershipWriter, changes: &[Change]) {
         let largest = writer.sizes.last_key_value().map(|(&size, _)| u64::from(size));
         writer.stats.largest = largest.unwrap_or(writer.stats.communities.min(1));
         let Stats { batch, users, edges, communities, largest, last_id, modularity } = writer.stats;

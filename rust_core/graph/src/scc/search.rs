@@ -17,7 +17,7 @@ use crate::store::{NONE, Side, VertexId};
 /// A guess at the cost of expanding one member of a component.
 const MEMBER_COST: u64 = 16;
 
-struct Node {
+struct Reached {
     root: VertexId,
     found: [bool; 2],
     on_cycle: bool,
@@ -25,7 +25,7 @@ struct Node {
 
 /// One direction of the search. Its labels are heights along its side.
 #[derive(Default)]
-struct Front {
+struct Direction {
     frontier: Frontier,
     /// Each edge followed, as two indices into the nodes, in topological order.
     arcs: Vec<(u32, u32)>,
@@ -37,7 +37,7 @@ struct Front {
     spent: u64,
 }
 
-impl Front {
+impl Direction {
     fn next(&self) -> (Label, VertexId) {
         self.frontier.peek().map_or(self.beyond, |next| next.0)
     }
@@ -45,8 +45,8 @@ impl Front {
 
 #[derive(Default)]
 pub(super) struct Search {
-    nodes: Vec<Node>,
-    fronts: [Front; 2],
+    nodes: Vec<Reached>,
+    fronts: [Direction; 2],
     cycle: Vec<VertexId>,
 }
 
@@ -192,7 +192,7 @@ impl Search {
                 return lift_past(txn, side, side.height(front.limit));
             }
         }
-        let [(ceiling, above), (depth, below)] = self.fronts.each_ref().map(Front::next);
+        let [(ceiling, above), (depth, below)] = self.fronts.each_ref().map(Direction::next);
         let anchor = if ceiling + depth >= 2 * narrow || above == NONE || below == NONE {
             ceiling.midpoint(-depth)
         } else {
@@ -211,15 +211,15 @@ impl Search {
 #[inline(always)]
 fn discover<const L: bool>(
     txn: &mut Transaction<L>,
-    nodes: &mut Vec<Node>,
-    front: &mut Front,
+    nodes: &mut Vec<Reached>,
+    front: &mut Direction,
     side: Side,
     root: VertexId,
 ) -> Attempt<u32> {
     let record = txn.claim(root)?;
     if nodes.get(record.mark()).is_none_or(|node| node.root != root) {
         record.set_mark(nodes.len());
-        nodes.push(Node { root, found: [false; 2], on_cycle: false });
+        nodes.push(Reached { root, found: [false; 2], on_cycle: false });
     }
     let node = &mut nodes[record.mark()];
     if !node.found[side as usize] {

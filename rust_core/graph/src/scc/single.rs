@@ -11,7 +11,7 @@ use super::state::{Roots, Store};
 use super::transaction::{Abort, Attempt, Log, Transaction};
 use crate::algorithm::{Locker, Single};
 use crate::error::GraphError;
-use crate::membership::{Assignment, Table, VertexOrder};
+use crate::membership::{IdAssigner, MembershipTable, VertexOrder};
 use crate::store::{NONE, Side, Update, VertexId};
 use crate::sync::SHARDS;
 use crate::sync::hooks::{self, Safeguard, is_taken_out};
@@ -25,7 +25,7 @@ const FREE_RETRIES: u32 = if cfg!(test) { 1 } else { 16 };
 struct Workspace {
     log: Log,
     tools: Tools,
-    assignment: Assignment,
+    assignment: IdAssigner,
     edges: Vec<(VertexId, VertexId)>,
 }
 
@@ -83,14 +83,19 @@ impl SingleCalls {
 struct Call<'g> {
     txn: Transaction<'g, true>,
     tools: &'g mut Tools,
-    assignment: &'g mut Assignment,
+    assignment: &'g mut IdAssigner,
     /// The edges added, or else removed, so far.
     edges: &'g mut Vec<(VertexId, VertexId)>,
     adds: bool,
 }
 
 impl Call<'_> {
-    fn run(&mut self, update: Update, table: &Table, order: &dyn VertexOrder) -> Attempt<bool> {
+    fn run(
+        &mut self,
+        update: Update,
+        table: &MembershipTable,
+        order: &dyn VertexOrder,
+    ) -> Attempt<bool> {
         self.tools.repairs.iter_mut().for_each(|repair| repair.clear());
         match update {
             Update::AddEdge(tail, head) => {

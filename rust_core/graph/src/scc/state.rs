@@ -75,7 +75,7 @@ pub(super) fn agrees_with_order(store: &Store, from: &State, to: &State) -> bool
 }
 
 /// The fields that a rollback restores.
-pub(super) type Image = ([u32; 5], u32);
+pub(super) type Undo = ([u32; 5], u32);
 
 impl State {
     #[inline(always)]
@@ -183,11 +183,11 @@ impl State {
     }
 
     #[inline(always)]
-    pub(super) fn image(&self) -> Image {
+    pub(super) fn image(&self) -> Undo {
         (self.restorable().map(|field| field.load(Relaxed)), self.size())
     }
 
-    pub(super) fn restore(&self, (image, size): Image) {
+    pub(super) fn restore(&self, (image, size): Undo) {
         self.set_size(size);
         self.restorable().iter().zip(image).for_each(|(field, value)| field.store(value, Relaxed));
     }

@@ -8,7 +8,7 @@
 use foldhash::HashMap;
 
 use super::borders::{self, Border, Borders};
-use super::state::{Image, Label, State, Store, Vertex};
+use super::state::{Label, State, Store, Undo, Vertex};
 use crate::algorithm::{Batch, Locker, Tuning};
 use crate::membership::Moves;
 use crate::store::{NONE, Neighbours, Side, VertexId};
@@ -31,7 +31,7 @@ pub(super) type Attempt<T = ()> = Result<T, Abort>;
 
 #[derive(Default)]
 pub(super) struct Log {
-    claimed: Vec<(VertexId, Image)>,
+    claimed: Vec<(VertexId, Undo)>,
     pub(super) moves: Moves,
     /// The members of the component last walked.
     pub(super) members: Vec<VertexId>,

@@ -70,7 +70,7 @@ impl<S: VertexState> Store<S> {
         let rewritten = removes.then(|| without_removals(self.edges(), updates, &mut all));
         for updates in rewritten.as_deref().unwrap_or(updates).chunks(ROUND) {
             let tasks = updates.chunks(TASK);
-            let parts = pool.map(tasks, worth_sharing, |updates| Part::new(updates, shares));
+            let parts = pool.map(tasks, worth_sharing, |updates| Stretch::new(updates, shares));
             self.reserve(parts.iter().map(|part| part.highest).max().unwrap_or(NONE));
             let edit = |(share, notes): (usize, &mut N)| {
                 let edits = parts.iter().map(|part| part.edits(share)).collect::<Vec<_>>();
@@ -130,14 +130,14 @@ impl<S: VertexState> Store<S> {
 }
 
 /// A stretch of a batch, as edits sorted by share.
-struct Part {
+struct Stretch {
     edits: Vec<EdgeChange>,
     /// Where each share's edits end.
     ends: Vec<u32>,
     highest: VertexId,
 }
 
-impl Part {
+impl Stretch {
     /// A counting sort, which keeps the order within a share.
     fn new(updates: &[Update], shares: usize) -> Self {
         let share = |vertex: VertexId| {

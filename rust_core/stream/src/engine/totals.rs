@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::decode::Reject;
 use crate::events::Op;
-use crate::snapshot::{Reader, SnapshotError, Writer, damaged};
+use crate::snapshot::{SectionReader, SectionWriter, SnapshotError, damaged};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Totals {
@@ -37,7 +37,7 @@ impl Totals {
     }
 
     pub(super) fn save(&self) -> Vec<u8> {
-        let mut out = Writer::default();
+        let mut out = SectionWriter::default();
         self.events.iter().for_each(|&count| out.u64(count));
         for (cause, &count) in &self.rejects {
             out.bytes(cause.as_bytes());
@@ -47,7 +47,7 @@ impl Totals {
     }
 
     pub(super) fn load(section: &[u8]) -> Result<Self, SnapshotError> {
-        let mut saved = Reader::new(section);
+        let mut saved = SectionReader::new(section);
         let mut totals = Self::default();
         for count in &mut totals.events {
             *count = saved.u64()?;

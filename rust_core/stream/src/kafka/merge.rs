@@ -9,7 +9,7 @@ use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
 
 use super::fetched::Fetched;
-use super::partition::{AbortedTransaction, Front, Partition};
+use super::partition::{AbortedTransaction, Front, PartitionQueue};
 use super::wire::ReadError;
 
 /// A batch ends once its keys and values are this large, whatever the limit on its records.
@@ -23,17 +23,17 @@ pub struct Limit {
 
 #[derive(Default)]
 pub struct Merger {
-    partitions: Vec<Partition>,
+    partitions: Vec<PartitionQueue>,
     batch: Fetched,
 }
 
 impl Merger {
     /// Adds the partition with the next number, to be read from `offset`.
     pub fn add_partition(&mut self, offset: i64) {
-        self.partitions.push(Partition::new(self.partitions.len() as i32, offset));
+        self.partitions.push(PartitionQueue::new(self.partitions.len() as i32, offset));
     }
 
-    pub fn partitions(&self) -> &[Partition] {
+    pub fn partitions(&self) -> &[PartitionQueue] {
         &self.partitions
     }
 

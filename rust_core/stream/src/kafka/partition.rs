@@ -30,7 +30,7 @@ pub enum Front {
     Starved,
 }
 
-pub struct Partition {
+pub struct PartitionQueue {
     pub number: i32,
     /// All below this offset has been taken or passed over.
     pub position: i64,
@@ -44,7 +44,7 @@ pub struct Partition {
     next: Option<Located>,
 }
 
-impl Partition {
+impl PartitionQueue {
     pub fn new(number: i32, offset: i64) -> Self {
         Self {
             number,

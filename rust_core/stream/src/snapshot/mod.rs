@@ -23,7 +23,7 @@ use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
 pub use self::error::{SnapshotError, VERSION, damaged};
 pub use self::undo::{Sliced, TableCapture, UndoLog};
-pub use self::wire::{Reader, Writer};
+pub use self::wire::{SectionReader, SectionWriter};
 
 const MAGIC: &[u8; 8] = b"LIVESCC\0";
 
@@ -146,7 +146,7 @@ impl<'a> Sections<'a> {
         if xxh3_64(body) != u64::from_le_bytes(*checksum) {
             return Err(damaged("its checksum does not match"));
         }
-        let mut reader = Reader::new(rest);
+        let mut reader = SectionReader::new(rest);
         let version = match reader.u32()? {
             version @ 1..=VERSION => version,
             version => return Err(SnapshotError::TooNew(version)),

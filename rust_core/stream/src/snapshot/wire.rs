@@ -3,9 +3,9 @@
 use super::error::{SnapshotError, damaged};
 
 #[derive(Default)]
-pub struct Writer(pub Vec<u8>);
+pub struct SectionWriter(pub Vec<u8>);
 
-impl Writer {
+impl SectionWriter {
     pub fn array<const N: usize>(&mut self, value: [u8; N]) {
         self.0.extend_from_slice(&value);
     }
@@ -28,9 +28,9 @@ impl Writer {
     }
 }
 
-pub struct Reader<'a>(&'a [u8]);
+pub struct SectionReader<'a>(&'a [u8]);
 
-impl<'a> Reader<'a> {
+impl<'a> SectionReader<'a> {
     pub fn new(bytes: &'a [u8]) -> Self {
         Self(bytes)
     }

@@ -5,7 +5,7 @@ use livescc_graph::VertexId;
 
 use super::table::{Editor, FrozenIds};
 use crate::ids::UserId;
-use crate::snapshot::{Reader, SnapshotError, Writer, damaged};
+use crate::snapshot::{SectionReader, SectionWriter, SnapshotError, damaged};
 
 /// The users that a section has referred to so far.
 #[derive(Default)]
@@ -30,7 +30,7 @@ impl SavedIds {
         *place - 1
     }
 
-    pub fn save(&self, users: &FrozenIds, out: &mut Writer) {
+    pub fn save(&self, users: &FrozenIds, out: &mut SectionWriter) {
         out.u64(self.vertices.len() as u64);
         for &vertex in &self.vertices {
             out.bytes(users.id(vertex).spell(&mut itoa::Buffer::new()).as_bytes());
@@ -43,7 +43,7 @@ impl SavedIds {
 pub struct LoadedIds(pub Vec<VertexId>);
 
 impl LoadedIds {
-    pub fn load(saved: &mut Reader<'_>, users: &mut Editor) -> Result<Self, SnapshotError> {
+    pub fn load(saved: &mut SectionReader<'_>, users: &mut Editor) -> Result<Self, SnapshotError> {
         let (mut vertices, mut listed) = (Vec::new(), SavedIds::default());
         for place in 0..saved.u64()? {
             let text = str::from_utf8(saved.bytes()?).map_err(damaged)?;
@@ -57,7 +57,7 @@ impl LoadedIds {
     }
 
     /// Reads one reference to the list.
-    pub fn vertex(&self, saved: &mut Reader<'_>) -> Result<VertexId, SnapshotError> {
+    pub fn vertex(&self, saved: &mut SectionReader<'_>) -> Result<VertexId, SnapshotError> {
         self.0.get(saved.u32()? as usize).copied().ok_or_else(|| damaged("an unlisted id is used"))
     }
 }

@@ -35,7 +35,7 @@ struct KeptBatch {
     bytes: usize,
 }
 
-pub struct History {
+pub struct ChangeLog {
     /// The batches that changed something, oldest first.
     entries: VecDeque<KeptBatch>,
     /// Every change of the batches after this one, up to `newest`, is in `entries`.
@@ -45,7 +45,7 @@ pub struct History {
     max_bytes: usize,
 }
 
-impl History {
+impl ChangeLog {
     pub fn new(max_bytes: usize) -> Self {
         Self { entries: VecDeque::new(), forgotten: 0, newest: 0, bytes: 0, max_bytes }
     }
@@ -107,7 +107,7 @@ fn footprint(changes: &Changes) -> usize {
 /// Writes the next changes as server-sent events, and moves `place` past them.
 /// `users`, in user order, chooses whose changes are wanted.
 pub fn read(
-    history: &Mutex<History>,
+    history: &Mutex<ChangeLog>,
     place: &mut ChangeCursor,
     users: Option<&[UserId<'_>]>,
 ) -> Result<Vec<u8>, FellBehind> {

@@ -36,7 +36,7 @@ pub use self::retired::Absorption;
 pub use self::user_index::{CommitStats, UserIndex};
 
 use self::highlights::{Highlights, When};
-use self::history::{History, Subscribers};
+use self::history::{ChangeLog, Subscribers};
 use self::members::Members;
 use self::retired::Absorptions;
 use self::timeline::Timeline;
@@ -103,7 +103,7 @@ pub struct OutOfOrder {
 pub struct View {
     communities: RwLock<CommunityIndex>,
     users: RwLock<UserIndex>,
-    history: Mutex<History>,
+    history: Mutex<ChangeLog>,
     /// The graph that it follows, if any, for sharing the text of ids.
     network: Mutex<Weak<Network>>,
 }
@@ -114,7 +114,7 @@ impl View {
         Self {
             communities: RwLock::default(),
             users: RwLock::default(),
-            history: Mutex::new(History::new(history_bytes)),
+            history: Mutex::new(ChangeLog::new(history_bytes)),
             network: Mutex::default(),
         }
     }

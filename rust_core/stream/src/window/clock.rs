@@ -6,7 +6,7 @@
 
 use crate::decode::time::{FURTHEST, SECOND};
 use crate::decode::{Time, UNTIMED};
-use crate::snapshot::{Reader, SnapshotError, Writer, damaged};
+use crate::snapshot::{SectionReader, SectionWriter, SnapshotError, damaged};
 
 /// A shorter jump is always believed: under a tiny window, ordinary disorder is as large.
 const LEAST_JUMP: Time = 300 * SECOND;
@@ -96,7 +96,7 @@ impl Clock {
     }
 
     /// All but `window` and `now`.
-    pub fn save(&self, out: &mut Writer) {
+    pub fn save(&self, out: &mut SectionWriter) {
         out.i64(self.settled);
         [self.in_order, self.jumped].into_iter().for_each(|count| out.u32(count));
         [self.mistimed.expired_on_arrival, self.mistimed.time_outliers]
@@ -104,7 +104,7 @@ impl Clock {
             .for_each(|count| out.u64(count));
     }
 
-    pub fn load(&mut self, saved: &mut Reader<'_>) -> Result<(), SnapshotError> {
+    pub fn load(&mut self, saved: &mut SectionReader<'_>) -> Result<(), SnapshotError> {
         (self.settled, self.in_order, self.jumped) = (saved.i64()?, saved.u32()?, saved.u32()?);
         self.mistimed = Mistimed { expired_on_arrival: saved.u64()?, time_outliers: saved.u64()? };
         let is_sound = (-FURTHEST..=self.now).contains(&self.settled)

@@ -10,7 +10,9 @@ use super::stamp::is_follow;
 use super::users::UserStamps;
 use crate::decode::time::FURTHEST;
 use crate::network::Network;
-use crate::snapshot::{Reader, Sections, Snapshot, SnapshotError, TableCapture, Writer, damaged};
+use crate::snapshot::{
+    SectionReader, SectionWriter, Sections, Snapshot, SnapshotError, TableCapture, damaged,
+};
 use crate::users::{Editor, FrozenIds, LoadedIds};
 
 impl Window {
@@ -20,7 +22,7 @@ impl Window {
         let edges = TableCapture::begin(&self.edges);
         let edge_count = self.edges.lock().len();
         snapshot.defer(move |snapshot| {
-            let mut out = Writer::default();
+            let mut out = SectionWriter::default();
             out.i64(clock.window);
             out.i64(clock.now);
             let mut listed = users.save(&ids, &mut out);
@@ -31,7 +33,7 @@ impl Window {
             }
             snapshot.add("window", out.0);
 
-            let mut out = Writer::default();
+            let mut out = SectionWriter::default();
             clock.save(&mut out);
             out.i64(last_unfollow);
             users.save_absent(&mut listed, &mut out);
@@ -52,7 +54,7 @@ impl Window {
         network: &Network,
         ids: &mut Editor,
     ) -> Result<Self, SnapshotError> {
-        let saved = &mut Reader::new(section);
+        let saved = &mut SectionReader::new(section);
         let clock = Clock::new(saved.i64()?, saved.i64()?);
         if !(-FURTHEST..=FURTHEST).contains(&clock.now) {
             return Err(damaged("the window's time is out of range"));
@@ -69,7 +71,7 @@ impl Window {
             }
         }
         drop(edges);
-        if let Some(saved) = &mut sections.get("window-state").map(Reader::new) {
+        if let Some(saved) = &mut sections.get("window-state").map(SectionReader::new) {
             window.clock.load(saved)?;
             window.last_unfollow = saved.i64()?;
             window.users.load_absent(saved, &listed, ids)?;

@@ -11,7 +11,7 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::edges::Edge;
 use super::stamp::Stamp;
 use crate::ids::UserId;
-use crate::snapshot::{Reader, SnapshotError, Writer};
+use crate::snapshot::{SectionReader, SectionWriter, SnapshotError};
 use crate::users::{Editor, FrozenIds, LoadedIds, SavedIds};
 
 /// How many removals outlast their users' ids. An event that is older than the window adds no edge
@@ -135,8 +135,8 @@ impl UserStamps {
     }
 
     /// The ids of the users that it knows, and then each one's two stamps.
-    pub fn save(&self, ids: &FrozenIds, out: &mut Writer) -> SavedIds {
-        let (mut listed, mut stamps) = (SavedIds::default(), Writer::default());
+    pub fn save(&self, ids: &FrozenIds, out: &mut SectionWriter) -> SavedIds {
+        let (mut listed, mut stamps) = (SavedIds::default(), SectionWriter::default());
         let present = (0..self.by_vertex.len() as VertexId).filter(|&it| self.get(it).exists());
         for vertex in present.chain(self.held.keys().copied().filter(|&it| !self.get(it).exists()))
         {
@@ -149,7 +149,7 @@ impl UserStamps {
         listed
     }
 
-    pub fn load(saved: &mut Reader<'_>, listed: &LoadedIds) -> Result<Self, SnapshotError> {
+    pub fn load(saved: &mut SectionReader<'_>, listed: &LoadedIds) -> Result<Self, SnapshotError> {
         let end = listed.0.iter().max().map_or(0, |&last| last as usize + 1);
         let mut by_vertex = vec![UserTimes::UNSEEN; end];
         for &vertex in &listed.0 {
@@ -159,7 +159,7 @@ impl UserStamps {
     }
 
     /// The number of held users, each with its stamp, and then each old removal's digest and floor.
-    pub fn save_absent(&self, listed: &mut SavedIds, out: &mut Writer) {
+    pub fn save_absent(&self, listed: &mut SavedIds, out: &mut SectionWriter) {
         out.u64(self.held.len() as u64);
         for (&vertex, &until) in &self.held {
             out.u32(listed.index(vertex));
@@ -173,7 +173,7 @@ impl UserStamps {
 
     pub fn load_absent(
         &mut self,
-        saved: &mut Reader<'_>,
+        saved: &mut SectionReader<'_>,
         listed: &LoadedIds,
         ids: &mut Editor,
     ) -> Result<(), SnapshotError> {

@@ -9,7 +9,7 @@ use super::encoding::{CODE_PAGE_NOTE, Transcoder};
 use super::framing::Framer;
 use super::graphs::GraphReader;
 use super::hints::Hints;
-use super::shares::{Decoded, Reading, SHARE_RECORDS, Shares, weight};
+use super::shares::{Decoded, FileDecoding, SHARE_RECORDS, Shares, weight};
 use crate::decode::decoder::Dialect;
 use crate::decode::records::Span;
 use crate::decode::reject::excerpt;
@@ -256,7 +256,7 @@ impl TextReader {
         match body {
             Body::Records(framer, table) => {
                 let table = table.map(|table| table.with_fast_path(&self.options));
-                let reading = Reading {
+                let reading = FileDecoding {
                     decoder: Decoder::new(self.options.clone(), 1),
                     dialect: Dialect { table, allows_code_page, ..Dialect::default() },
                     skips_ended: self.hints.skips_ended || findings.skips_ended,

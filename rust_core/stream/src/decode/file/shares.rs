@@ -27,7 +27,7 @@ const MAX_QUEUED_BYTES: usize = 32 << 20;
 const REJECT_OVERHEAD: usize = 256;
 
 /// How the records of one file are decoded.
-pub(super) struct Reading {
+pub(super) struct FileDecoding {
     pub decoder: Decoder,
     pub dialect: Dialect,
     pub skips_ended: bool,
@@ -40,7 +40,7 @@ pub(super) struct Decoded {
     pub warning: Option<String>,
 }
 
-impl Reading {
+impl FileDecoding {
     fn decode(&self, share: &Share, spans: &[Span]) -> Decoded {
         let chunk = self.decoder.decode_spans(&share.text, spans, &self.dialect, share.clock);
         Decoded {
@@ -69,7 +69,7 @@ pub(super) fn weight(reject: &Reject) -> usize {
     reject.original.len() + REJECT_OVERHEAD
 }
 
-enum Slot {
+enum ShareState {
     Waiting,
     Done(Box<Decoded>),
     Taken,
@@ -83,7 +83,7 @@ struct Share {
     spans: Vec<Span>,
     clock: Time,
     /// Locked by whoever is decoding it.
-    slot: Mutex<Slot>,
+    slot: Mutex<ShareState>,
 }
 
 impl Share {
@@ -93,14 +93,15 @@ impl Share {
     }
 
     /// False if another thread has it, or had it.
-    fn try_decode(&self, reading: &Reading) -> bool {
-        let slot = self.slot.try_lock().filter(|slot| matches!(**slot, Slot::Waiting));
-        slot.map(|mut slot| *slot = Slot::Done(reading.decode(self, &self.spans).into())).is_some()
+    fn try_decode(&self, reading: &FileDecoding) -> bool {
+        let slot = self.slot.try_lock().filter(|slot| matches!(**slot, ShareState::Waiting));
+        slot.map(|mut slot| *slot = ShareState::Done(reading.decode(self, &self.spans).into()))
+            .is_some()
     }
 }
 
 pub(super) struct Shares {
-    pub reading: Arc<Reading>,
+    pub reading: Arc<FileDecoding>,
     helpers: Option<ThreadPool>,
     queue: VecDeque<Arc<Share>>,
     /// How many records of the first share have been taken.
@@ -111,7 +112,7 @@ pub(super) struct Shares {
 
 impl Shares {
     /// The caller is one of the `workers`.
-    pub fn new(reading: Reading, workers: usize) -> Self {
+    pub fn new(reading: FileDecoding, workers: usize) -> Self {
         let cores = std::thread::available_parallelism().map_or(workers, usize::from);
         let helpers = workers.min(cores.max(2)).saturating_sub(1);
         let threads = ThreadPoolBuilder::new()
@@ -141,7 +142,7 @@ impl Shares {
     }
 
     pub fn push(&mut self, text: &Arc<Vec<u8>>, start: usize, spans: Vec<Span>, clock: Time) {
-        let slot = Mutex::new(Slot::Waiting);
+        let slot = Mutex::new(ShareState::Waiting);
         let share = Arc::new(Share { text: text.clone(), start, spans, clock, slot });
         let (records, bytes) = (share.spans.len(), share.end(share.spans.len()) - start);
         // Waking a thread costs more than a few short records do.
@@ -198,10 +199,10 @@ impl Shares {
     fn finish(&self, first: &Share) -> Decoded {
         let mut later = self.queue.iter().skip(1);
         while first.slot.is_locked() && later.any(|share| share.try_decode(&self.reading)) {}
-        let slot = mem::replace(&mut *first.slot.lock(), Slot::Taken);
+        let slot = mem::replace(&mut *first.slot.lock(), ShareState::Taken);
         match slot {
-            Slot::Done(decoded) => *decoded,
-            Slot::Waiting | Slot::Taken => self.reading.decode(first, &first.spans),
+            ShareState::Done(decoded) => *decoded,
+            ShareState::Waiting | ShareState::Taken => self.reading.decode(first, &first.spans),
         }
     }
 }

@@ -6,7 +6,7 @@ use serde::Deserialize;
 use smallvec::SmallVec;
 
 use super::object::{self, Object};
-use super::template::{Marks, Slot, Values};
+use super::template::{Marks, ValueIndex, Values};
 use crate::decode::reject::{Fault, excerpt};
 use crate::decode::row::builder::Builder;
 use crate::decode::row::cell::{Cell, Row};
@@ -138,9 +138,9 @@ impl Schema {
 /// Where a row's cells are.
 #[derive(Default)]
 pub(super) struct RowPlan {
-    cells: SmallVec<[(Role, Slot, Type); 4]>,
+    cells: SmallVec<[(Role, ValueIndex, Type); 4]>,
     /// A column named `id`, which counts only in a record that has a key.
-    id: Option<(Slot, Type)>,
+    id: Option<(ValueIndex, Type)>,
     /// Nothing says how a connector would have written its values.
     is_untyped: bool,
     pub has_delete_mark: bool,

@@ -2,11 +2,11 @@
 
 use super::connect::{RowPlan, Schema};
 use super::object::{self, Object};
-use super::template::{Marks, Slot, Values};
+use super::template::{Marks, ValueIndex, Values};
 use crate::decode::reject::{Fault, excerpt};
 use crate::decode::row::builder::Builder;
 use crate::decode::row::cell::{Cell, Row};
-use crate::decode::row::changes::Change;
+use crate::decode::row::changes::ChangeContext;
 use crate::decode::row::columns::Role;
 use crate::decode::row::key::Key;
 use crate::decode::{Cause, LogPlace, Options};
@@ -40,10 +40,10 @@ pub(super) struct Plan {
     /// The row before an update.
     before: RowPlan,
     /// The field that the user named, or else when the database made the change.
-    time: Option<Slot>,
+    time: Option<ValueIndex>,
     is_time_in_row: bool,
     /// `source.lsn` and `source.ts_ms`.
-    log: [Option<Slot>; 2],
+    log: [Option<ValueIndex>; 2],
 }
 
 impl Plan {
@@ -115,7 +115,7 @@ impl Plan {
             let [position, milliseconds] = self.log.map(|slot| number(slot).unwrap_or(0));
             LogPlace { partition, position, milliseconds }
         });
-        let change = Change { key, time: time.written(), log, is_from_log: true };
+        let change = ChangeContext { key, time: time.written(), log, is_from_log: true };
         match self.operation {
             Operation::Create | Operation::Read => {
                 builder.insert(&change, &row, self.operation == Operation::Read)

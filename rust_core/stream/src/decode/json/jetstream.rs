@@ -1,7 +1,7 @@
 //! Bluesky Jetstream events, in the first envelope and in the newer `message` one.
 
 use super::object::{self, Object};
-use super::template::{Marks, Slot, Values};
+use super::template::{Marks, ValueIndex, Values};
 use crate::decode::reject::{Fault, excerpt};
 use crate::decode::row::builder::Builder;
 use crate::decode::row::cell::Cell;
@@ -49,11 +49,11 @@ enum Kind {
 #[derive(Default)]
 pub(super) struct Plan {
     kind: Kind,
-    did: Option<Slot>,
-    time: Option<Slot>,
-    rkey: Option<Slot>,
-    operation: Option<Slot>,
-    subject: Option<Slot>,
+    did: Option<ValueIndex>,
+    time: Option<ValueIndex>,
+    rkey: Option<ValueIndex>,
+    operation: Option<ValueIndex>,
+    subject: Option<ValueIndex>,
 }
 
 impl Plan {

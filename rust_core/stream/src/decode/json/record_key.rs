@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 
 use super::connect::{Schema, Type};
 use super::object::Object;
-use super::template::{Marks, Slot, Templates};
+use super::template::{Marks, Templates, ValueIndex};
 use crate::decode::row::cell::Cell;
 use crate::decode::row::columns::Role;
 use crate::decode::row::key::{Key, KeyFields};
@@ -12,8 +12,8 @@ use crate::decode::{Format, Options, binary};
 
 enum Plan {
     /// One value behind a schema.
-    Bare(Slot),
-    Fields(KeyFields, Vec<(Slot, Type)>),
+    Bare(ValueIndex),
+    Fields(KeyFields, Vec<(ValueIndex, Type)>),
 }
 
 pub(super) struct KeyReader {
@@ -45,7 +45,7 @@ impl KeyReader {
         Some(match self.templates.read(text, make_plan).ok()? {
             (&Plan::Bare(slot), values) => Key::bare(Type::AsWritten.read(values.get(slot))),
             (Plan::Fields(fields, places), values) => {
-                let cell = |&(slot, kind): &(Slot, Type)| kind.read(values.get(slot));
+                let cell = |&(slot, kind): &(ValueIndex, Type)| kind.read(values.get(slot));
                 fields.key(&places.iter().map(cell).collect::<SmallVec<[_; 2]>>())
             }
         })

@@ -15,7 +15,7 @@ const MOST_MISSES: isize = 256;
 
 /// Which of the wanted values one is.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Slot(usize);
+pub(super) struct ValueIndex(usize);
 
 /// What a plan needs of the record that it is made from. Values are given as slices of that record.
 #[derive(Default)]
@@ -61,9 +61,9 @@ impl Marks {
     }
 
     /// The plan reads this value.
-    pub fn want(&mut self, value: &str) -> Slot {
+    pub fn want(&mut self, value: &str) -> ValueIndex {
         let span = self.span(value);
-        Slot(self.wanted.iter().position(|known| *known == span).unwrap_or_else(|| {
+        ValueIndex(self.wanted.iter().position(|known| *known == span).unwrap_or_else(|| {
             self.wanted.push(span);
             self.wanted.len() - 1
         }))
@@ -90,7 +90,7 @@ pub(super) struct Values<'a, 's> {
 impl<'a> Values<'a, '_> {
     /// As written.
     #[inline(always)]
-    pub fn get(self, slot: Slot) -> &'a str {
+    pub fn get(self, slot: ValueIndex) -> &'a str {
         &self.json[self.spans[slot.0].clone()]
     }
 }

@@ -1,8 +1,9 @@
 //! Avro and Protobuf records behind Confluent's framing: a zero byte, and a schema's id in four.
 //!
-//! A record is read by the schema that it was written with, and spelled as JSON for the JSON
-//! reader. So it has the same field rules, and a schema may change from one record to the next.
-//! Our own events take a shorter way, as they do in JSON.
+//! A record is read by the schema that it was written with, into an outline of its JSON. The first
+//! of each shape is spelled out for the JSON reader, whose plan then serves the others. So it has the
+//! same field rules, and a schema may change from one record to the next. Our own events take a
+//! shorter way, as they do in JSON.
 //!
 //! Schemas come compiled, with every name and reference resolved: see `connectors/registry`.
 
@@ -20,7 +21,7 @@ use std::sync::Arc;
 use serde::Deserialize;
 
 use self::outline::Outline;
-use self::quick::Fields;
+use self::quick::OwnFields;
 use self::shapes::Shapes;
 use self::value::Misfit;
 use super::reject::Fault;
@@ -109,7 +110,7 @@ pub(super) struct Framed<'s, 'a> {
 impl<'s: 'a, 'a> Framed<'s, 'a> {
     /// Its fields, if it is sound and has none but those of our own events.
     #[inline]
-    pub fn own_fields(self) -> Option<Fields<'a>> {
+    pub fn own_fields(self) -> Option<OwnFields<'a>> {
         match self.schema {
             Schema::Avro(schema) => schema.own_fields(self.body),
             Schema::Protobuf(schema) => schema.own_fields(self.body),

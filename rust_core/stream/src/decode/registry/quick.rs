@@ -9,9 +9,9 @@ use crate::events::{Event, Op};
 use crate::ids::{MAX_NUMBER, UserId};
 
 #[derive(Default)]
-pub(in crate::decode) struct Fields<'a>([Option<Value<'a>>; 5]);
+pub(in crate::decode) struct OwnFields<'a>([Option<Value<'a>>; 5]);
 
-impl<'a> Fields<'a> {
+impl<'a> OwnFields<'a> {
     /// `None` if there is a field of this name already.
     #[inline(always)]
     pub(super) fn set(&mut self, own: Own, value: Value<'a>) -> Option<()> {

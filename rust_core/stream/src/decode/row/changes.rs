@@ -16,7 +16,7 @@ use crate::ids::UserId;
 type Edge<'a> = [UserId<'a>; 2];
 
 /// What all the kinds of change have.
-pub(in crate::decode) struct Change<'a, 'r> {
+pub(in crate::decode) struct ChangeContext<'a, 'r> {
     pub key: &'r Key<'a>,
     pub time: Option<&'r str>,
     pub log: Option<LogPlace>,
@@ -72,7 +72,7 @@ impl Builder<'_> {
         let options = self.options;
         let mark = row[Role::Deleted].written();
         let is_from_log = mark.is_some() || options.format == Format::Debezium;
-        let change = Change { key, time: row[Role::Time].written(), log: None, is_from_log };
+        let change = ChangeContext { key, time: row[Role::Time].written(), log: None, is_from_log };
         if mark.is_some_and(|mark| ["true", "d"].iter().any(|it| mark.eq_ignore_ascii_case(it))) {
             return match (self.held(row, key)?, extra) {
                 (Held::Surely([first, second]) | Held::Maybe([first, second]), Some(extra)) => {
@@ -110,7 +110,7 @@ impl Builder<'_> {
     #[inline]
     pub fn insert(
         &mut self,
-        change: &Change<'_, '_>,
+        change: &ChangeContext<'_, '_>,
         after: &Row<'_>,
         is_snapshot: bool,
     ) -> Result<(), Fault> {
@@ -127,7 +127,7 @@ impl Builder<'_> {
 
     pub fn update(
         &mut self,
-        change: &Change<'_, '_>,
+        change: &ChangeContext<'_, '_>,
         before: &Row<'_>,
         after: &Row<'_>,
     ) -> Result<(), Fault> {
@@ -157,7 +157,11 @@ impl Builder<'_> {
         self.begin(change, identified, new)
     }
 
-    pub fn delete(&mut self, change: &Change<'_, '_>, before: &Row<'_>) -> Result<(), Fault> {
+    pub fn delete(
+        &mut self,
+        change: &ChangeContext<'_, '_>,
+        before: &Row<'_>,
+    ) -> Result<(), Fault> {
         let held = self.held_before(before, change.key)?;
         self.end(change, ChangeKind::Delete, before, held)
     }
@@ -165,7 +169,7 @@ impl Builder<'_> {
     /// A record with a key and no value.
     pub fn tombstone(&mut self, key: &Key<'_>) -> Result<(), Fault> {
         let (row, change) =
-            (Row::default(), Change { key, time: None, log: None, is_from_log: true });
+            (Row::default(), ChangeContext { key, time: None, log: None, is_from_log: true });
         if self.identify(&change, ChangeKind::Tombstone, &row).key.is_none() {
             return Ok(());
         }
@@ -177,7 +181,7 @@ impl Builder<'_> {
         self.end(&change, ChangeKind::Tombstone, &row, held)
     }
 
-    pub fn truncate(&mut self, change: &Change<'_, '_>) -> Result<(), Fault> {
+    pub fn truncate(&mut self, change: &ChangeContext<'_, '_>) -> Result<(), Fault> {
         let extra = if self.options.rules.orders_truncates() {
             let identified = self.identify(change, ChangeKind::Truncate, &Row::default());
             Extra::Row(Box::new(identified))
@@ -231,7 +235,12 @@ impl Builder<'_> {
     }
 
     #[inline(always)]
-    fn identify(&self, change: &Change<'_, '_>, kind: ChangeKind, row: &Row<'_>) -> RowChange {
+    fn identify(
+        &self,
+        change: &ChangeContext<'_, '_>,
+        kind: ChangeKind,
+        row: &Row<'_>,
+    ) -> RowChange {
         let (key, options) = (change.key, self.options);
         let in_row = row[Role::Key].written().filter(|_| options.rules.reads_keys());
         let in_key = key
@@ -299,7 +308,7 @@ impl Builder<'_> {
     #[inline(always)]
     fn begin(
         &mut self,
-        change: &Change<'_, '_>,
+        change: &ChangeContext<'_, '_>,
         identified: RowChange,
         [first, second]: Edge<'_>,
     ) -> Result<(), Fault> {
@@ -308,7 +317,7 @@ impl Builder<'_> {
 
     fn end(
         &mut self,
-        change: &Change<'_, '_>,
+        change: &ChangeContext<'_, '_>,
         kind: ChangeKind,
         row: &Row<'_>,
         held: Held<'_>,

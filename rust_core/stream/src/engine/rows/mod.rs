@@ -14,7 +14,7 @@ pub(super) use expand::Expanded;
 use expand::Expander;
 use livescc_graph::Update;
 use parking_lot::Mutex;
-use review::History;
+use review::FeedHistory;
 pub(super) use review::Review;
 pub use review::ReviewError;
 use table::RowTable;
@@ -27,7 +27,7 @@ use crate::network::{Network, PendingBatch};
 pub(super) struct Rows {
     /// Shared with a snapshot that is being written.
     table: Arc<Mutex<RowTable>>,
-    history: History,
+    history: FeedHistory,
 }
 
 impl Rows {

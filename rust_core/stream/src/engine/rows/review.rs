@@ -15,7 +15,7 @@ const NO_LSN: &str = "the records have no source.lsn";
 
 /// What is known of the stream so far, beside its rows.
 #[derive(Clone, Default)]
-pub(super) struct History {
+pub(super) struct FeedHistory {
     /// Some follows came from no remembered row, so a row that is not known may hold one.
     pub has_strays: bool,
     pub has_exported_rows: bool,
@@ -55,7 +55,7 @@ pub enum ReviewError {
 
 pub struct Review {
     /// After the batch.
-    pub(super) history: History,
+    pub(super) history: FeedHistory,
     /// By rising index of event.
     pub(super) verdicts: Vec<(usize, Verdict)>,
     /// An export's ids tell its rows apart.
@@ -90,7 +90,7 @@ fn changes(chunk: &Chunk) -> impl Iterator<Item = (usize, &RowChange)> {
 
 pub(super) fn review(
     chunk: &Chunk,
-    history: &History,
+    history: &FeedHistory,
     table: &RowTable,
     network: &Network,
     options: &Options,
@@ -153,7 +153,7 @@ pub(super) fn review(
     Ok(Review { history, verdicts, exports_have_keys, forgets, rejects })
 }
 
-impl History {
+impl FeedHistory {
     fn follow_log(&mut self, change: &RowChange, op: Op) -> Result<Option<Verdict>, ReviewError> {
         let is_truncate = change.kind == ChangeKind::Truncate;
         let Some(log) = change.log else {

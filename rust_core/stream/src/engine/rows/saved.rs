@@ -10,10 +10,12 @@
 use std::sync::Arc;
 
 use super::Rows;
-use super::review::History;
+use super::review::FeedHistory;
 use super::table::{RowTable, StoredRow};
 use crate::decode::{LogPlace, RecordKey};
-use crate::snapshot::{Reader, Sections, Snapshot, SnapshotError, TableCapture, Writer};
+use crate::snapshot::{
+    SectionReader, SectionWriter, Sections, Snapshot, SnapshotError, TableCapture,
+};
 use crate::users::{Editor, FrozenIds, LoadedIds, SavedIds};
 
 impl Rows {
@@ -24,7 +26,7 @@ impl Rows {
             let (mut rows, mut ids) = (Vec::with_capacity(count), SavedIds::default());
             rows.extend(capture.flatten().map(|(_, row)| row));
             rows.iter().flat_map(|row| row.edge).for_each(|user| _ = ids.index(user));
-            let mut out = Writer::default();
+            let mut out = SectionWriter::default();
             ids.save(&users, &mut out);
             out.0.reserve_exact(28 * rows.len());
             for row in rows {
@@ -46,7 +48,7 @@ impl Rows {
     ) -> Result<Self, SnapshotError> {
         let is_first = sections.version == 1;
         let mut saved =
-            Reader::new(sections.require(if is_first { "record-keys" } else { "rows" })?);
+            SectionReader::new(sections.require(if is_first { "record-keys" } else { "rows" })?);
         let ids = LoadedIds::load(&mut saved, users)?;
         let mut table = RowTable::default();
         while !saved.is_empty() {
@@ -59,16 +61,16 @@ impl Rows {
             table.insert(StoredRow { key, edge, position }, users);
         }
         let history = match is_first {
-            true => History { has_strays: has_follows, ..History::default() },
-            false => History::load(sections.require("row-history")?)?,
+            true => FeedHistory { has_strays: has_follows, ..FeedHistory::default() },
+            false => FeedHistory::load(sections.require("row-history")?)?,
         };
         Ok(Self { table: Arc::new(table.into()), history })
     }
 }
 
-impl History {
+impl FeedHistory {
     fn save(&self) -> Vec<u8> {
-        let mut out = Writer::default();
+        let mut out = SectionWriter::default();
         let flags = [self.has_strays, self.has_exported_rows, self.has_exported_strays];
         out.array(flags.map(u8::from));
         out.u64(self.latest_stray);
@@ -86,7 +88,7 @@ impl History {
     }
 
     fn load(section: &[u8]) -> Result<Self, SnapshotError> {
-        let mut saved = Reader::new(section);
+        let mut saved = SectionReader::new(section);
         let [has_strays, has_exported_rows, has_exported_strays] =
             saved.array()?.map(|flag| flag != 0);
         let latest_stray = saved.u64()?;

@@ -23,8 +23,8 @@ pub(super) type Edge = [VertexId; 2];
 struct Pair(VertexId, VertexId);
 
 /// A place in `slots`.
-type Link = u32;
-const END: Link = Link::MAX;
+type SlotIndex = u32;
+const END: SlotIndex = SlotIndex::MAX;
 /// How many slots a snapshot reads at a time.
 const SLICE: usize = if cfg!(test) { 4 } else { 1 << 16 };
 
@@ -42,8 +42,8 @@ struct Slot {
     edge: Edge,
     /// As bytes, which need no padding.
     position: [u8; 8],
-    previous: [Link; 2],
-    next: [Link; 2],
+    previous: [SlotIndex; 2],
+    next: [SlotIndex; 2],
 }
 
 impl Slot {
@@ -55,14 +55,14 @@ impl Slot {
 #[derive(Default)]
 pub(super) struct RowTable {
     slots: Vec<Slot>,
-    vacant: Vec<Link>,
-    by_key: HashTable<Link>,
+    vacant: Vec<SlotIndex>,
+    by_key: HashTable<SlotIndex>,
     hasher: RandomState,
     /// By vertex, the first of its rows on each side. A user is held while it has one.
-    firsts: Vec<[Link; 2]>,
+    firsts: Vec<[SlotIndex; 2]>,
     /// How many rows hold each edge.
     counts: HashMap<Pair, u32>,
-    log: UndoLog<Link, StoredRow>,
+    log: UndoLog<SlotIndex, StoredRow>,
 }
 
 impl RowTable {
@@ -70,15 +70,19 @@ impl RowTable {
         self.by_key.len()
     }
 
-    fn rows_from(&self, first: usize, slots: usize) -> impl Iterator<Item = (Link, StoredRow)> {
+    fn rows_from(
+        &self,
+        first: usize,
+        slots: usize,
+    ) -> impl Iterator<Item = (SlotIndex, StoredRow)> {
         let slots = self.slots.iter().enumerate().skip(first).take(slots);
         slots
             .filter(|(_, slot)| slot.edge[0] != NONE)
-            .map(|(link, slot)| (link as Link, slot.row()))
+            .map(|(link, slot)| (link as SlotIndex, slot.row()))
     }
 
     pub fn get(&self, key: RecordKey) -> Option<Edge> {
-        let is_wanted = |&link: &Link| self.slots[link as usize].key == key;
+        let is_wanted = |&link: &SlotIndex| self.slots[link as usize].key == key;
         let &link = self.by_key.find(self.hasher.hash_one(key), is_wanted)?;
         Some(self.slots[link as usize].edge)
     }
@@ -91,7 +95,7 @@ impl RowTable {
     pub fn insert(&mut self, row: StoredRow, users: &mut Editor) -> Option<Edge> {
         let before = self.remove(row.key, users);
         let link = self.vacant.pop().unwrap_or_else(|| {
-            let link = Link::try_from(self.slots.len()).ok().filter(|&link| link != END);
+            let link = SlotIndex::try_from(self.slots.len()).ok().filter(|&link| link != END);
             link.expect("memory ends long before 2^32 rows")
         });
         self.log.record(link as usize / SLICE, link, None);
@@ -113,14 +117,14 @@ impl RowTable {
             Some(vacant) => *vacant = slot,
             None => self.slots.push(slot),
         }
-        let hash = |&link: &Link| self.hasher.hash_one(self.slots[link as usize].key);
+        let hash = |&link: &SlotIndex| self.hasher.hash_one(self.slots[link as usize].key);
         self.by_key.insert_unique(hash(&link), link, hash);
         *self.counts.entry(Pair(edge[0], edge[1])).or_default() += 1;
         before
     }
 
     pub fn remove(&mut self, key: RecordKey, users: &mut Editor) -> Option<Edge> {
-        let is_wanted = |&link: &Link| self.slots[link as usize].key == key;
+        let is_wanted = |&link: &SlotIndex| self.slots[link as usize].key == key;
         let (link, _) = self.by_key.find_entry(self.hasher.hash_one(key), is_wanted).ok()?.remove();
         self.log.record(link as usize / SLICE, link, Some(self.slots[link as usize].row()));
         let Slot { edge, previous, next, .. } = self.slots[link as usize];
@@ -178,20 +182,20 @@ impl RowTable {
 }
 
 impl Sliced for RowTable {
-    type Key = Link;
+    type Key = SlotIndex;
     type Value = StoredRow;
 
     fn slice_count(&self) -> usize {
         self.slots.len().div_ceil(SLICE)
     }
 
-    fn slice(&self, slice: usize) -> Vec<(Link, StoredRow)> {
+    fn slice(&self, slice: usize) -> Vec<(SlotIndex, StoredRow)> {
         let mut rows = Vec::with_capacity(SLICE.min(self.len()));
         rows.extend(self.rows_from(slice * SLICE, SLICE));
         rows
     }
 
-    fn undo_log(&mut self) -> &mut UndoLog<Link, StoredRow> {
+    fn undo_log(&mut self) -> &mut UndoLog<SlotIndex, StoredRow> {
         &mut self.log
     }
 }

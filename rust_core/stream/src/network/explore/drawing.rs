@@ -16,12 +16,12 @@ use crate::network::{Network, Result};
 const BLOCK: usize = 64;
 
 /// Pairs of indices into `users`, which are written as pairs of ids.
-struct Edges {
+struct DrawnEdges {
     users: Vec<String>,
     pairs: Vec<[u32; 2]>,
 }
 
-impl Serialize for Edges {
+impl Serialize for DrawnEdges {
     fn serialize<S: Serializer>(&self, out: S) -> std::result::Result<S::Ok, S::Error> {
         let mut list = out.serialize_seq(Some(self.pairs.len()))?;
         for pair in &self.pairs {
@@ -34,7 +34,7 @@ impl Serialize for Edges {
 #[derive(Serialize)]
 struct Drawing {
     users: Vec<String>,
-    edges: Edges,
+    edges: DrawnEdges,
     /// Whether a user, or a follow among these users, is left out.
     truncated: bool,
 }
@@ -194,7 +194,7 @@ impl Network {
         pairs.retain(|pair| pair.iter().all(|&end| same[end as usize]));
         pairs.sort_unstable();
         pairs.dedup();
-        let edges = Edges { users: users.clone(), pairs };
+        let edges = DrawnEdges { users: users.clone(), pairs };
         Ok((Drawing { users, edges, truncated }, facts))
     }
 }

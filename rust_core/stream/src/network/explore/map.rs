@@ -50,7 +50,7 @@ pub struct Map {
 
 /// One community's edges on one side.
 #[derive(Default)]
-struct Tally {
+struct LinkCounts {
     /// By the community at their other end, if it is on the map. Loops are left out.
     edges: HashMap<CommunityId, f64>,
     loops: f64,
@@ -77,7 +77,7 @@ impl Network {
                 links.extend(tally.edges.into_iter().map(link));
             }
         }
-        let measure = |(sample, tally): (&MapSample, &Tally)| {
+        let measure = |(sample, tally): (&MapSample, &LinkCounts)| {
             let pairs = f64::from(sample.size) * f64::from(sample.size - 1);
             let inside = tally.edges.get(&sample.id).map_or(0.0, |inside| inside.min(pairs));
             let best =
@@ -112,10 +112,10 @@ impl Network {
         places: &HashMap<CommunityId, usize>,
         side: Side,
         mut work: usize,
-    ) -> Result<Vec<Tally>> {
+    ) -> Result<Vec<LinkCounts>> {
         let mut order: Vec<_> = (0..samples.len()).collect();
         order.sort_by_key(|&index| samples[index].size);
-        let mut tallies: Vec<_> = samples.iter().map(|_| Tally::default()).collect();
+        let mut tallies: Vec<_> = samples.iter().map(|_| LinkCounts::default()).collect();
         let mut sizes_left: usize = samples.iter().map(|sample| sample.size as usize).sum();
         for (done, &index) in order.iter().enumerate() {
             let size = samples[index].size as usize;
@@ -134,10 +134,10 @@ impl Network {
         places: &HashMap<CommunityId, usize>,
         side: Side,
         work: usize,
-    ) -> Result<Tally> {
+    ) -> Result<LinkCounts> {
         let mut order: Vec<_> = (0..sample.members.len()).collect();
         fastrand::Rng::with_seed(sample.id).shuffle(&mut order);
-        let (mut tally, mut read) = (Tally { is_whole: true, ..Tally::default() }, 0);
+        let (mut tally, mut read) = (LinkCounts { is_whole: true, ..LinkCounts::default() }, 0);
         for block in order.chunks(BLOCK) {
             if tally.spent >= work {
                 break;

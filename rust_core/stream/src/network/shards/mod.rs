@@ -21,7 +21,7 @@ use self::edge_file::VERSION;
 pub use self::error::ShardsError;
 use super::Network;
 use super::image::encode;
-use crate::snapshot::{Reader, Snapshot, SnapshotError, Writer, damaged};
+use crate::snapshot::{SectionReader, SectionWriter, Snapshot, SnapshotError, damaged};
 
 /// The name of the section. A reader that leaves it in place must refuse the snapshot.
 pub const SECTION: &str = "shards";
@@ -58,7 +58,7 @@ impl Network {
             let graph = encode(&image, &users, count, || Ok(skeleton.take()));
             snapshot.add("graph", graph.map_err(io::Error::other)?);
 
-            let mut section = Writer::default();
+            let mut section = SectionWriter::default();
             section.u32(VERSION);
             section.u64(edges.count);
             let (length, checksum) = edge_file::write(&edge_file::path_beside(path), edges)?;
@@ -73,7 +73,7 @@ impl Network {
 
     /// Completes the skeleton that was restored from the snapshot at `path`, with shards or without.
     pub fn restore_hidden_edges(&self, section: &[u8], path: &Path) -> Result<(), ShardsError> {
-        let saved = &mut Reader::new(section);
+        let saved = &mut SectionReader::new(section);
         if let version @ (0 | 2..) = saved.u32()? {
             let why = format!("its edges are in format {version}, and this one reads {VERSION}");
             return Err(SnapshotError::LaterRelease(why).into());

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::header::MAX_TITLE_LINES;
-use super::sample::{Row, Sample, is_digits, is_number};
+use super::sample::{Sample, SampleRow, is_digits, is_number};
 use crate::decode::InputError;
 use crate::decode::row::columns::is_index;
 use crate::decode::table::{Delimiter, is_quoted};
@@ -11,7 +11,7 @@ use crate::decode::table::{Delimiter, is_quoted};
 const SAY_WHICH: &str = "say which with --header yes or --header no";
 
 /// R's `write.table` gives the column of row names no heading. This gives it an empty one.
-pub(super) fn head_row_names(rows: &mut [Row<'_>]) {
+pub(super) fn head_row_names(rows: &mut [SampleRow<'_>]) {
     let [header, later @ ..] = &*rows else { return };
     let width = header.values.len() + 1;
     if width < 3
@@ -32,7 +32,7 @@ pub(super) fn head_row_names(rows: &mut [Row<'_>]) {
 
 /// The row that has no heading above a column of labels, if only titles stand above it. Under
 /// another delimiter, that gap would pass for padding.
-pub(super) fn empty_corner(rows: &[Row<'_>]) -> Option<usize> {
+pub(super) fn empty_corner(rows: &[SampleRow<'_>]) -> Option<usize> {
     let at = rows.iter().take(MAX_TITLE_LINES).position(|row| row.values.len() > 2)?;
     let (first, later) = (&rows[at], &rows[at + 1..]);
     let is_corner = first.value(0).is_empty()
@@ -44,7 +44,7 @@ pub(super) fn empty_corner(rows: &[Row<'_>]) -> Option<usize> {
 
 /// Whether the first row is a header that its usual names do not give away.
 pub(super) fn begin_with_header(
-    rows: &[Row<'_>],
+    rows: &[SampleRow<'_>],
     delimiter: Delimiter,
     is_whole: bool,
     warnings: &mut Vec<String>,

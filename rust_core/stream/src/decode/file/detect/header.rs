@@ -4,7 +4,7 @@
 
 use std::borrow::Cow;
 
-use super::sample::{Line, Row, is_digits};
+use super::sample::{Line, SampleRow, is_digits};
 use crate::decode::reject::excerpt;
 use crate::decode::row::columns::{self, Role};
 use crate::decode::row::words::kind_meaning;
@@ -15,7 +15,7 @@ use crate::decode::{Format, InputError, Options, Rules, TimeUnit, time};
 pub(super) const MAX_TITLE_LINES: usize = 30;
 
 /// Whether it names the columns that events need. Columns given by number prove nothing.
-pub(super) fn is_known_header(row: &Row<'_>, options: &Options) -> bool {
+pub(super) fn is_known_header(row: &SampleRow<'_>, options: &Options) -> bool {
     let by_name = |column: &Option<String>| {
         column.clone().filter(|column| columns::numbered(column).is_none())
     };
@@ -33,7 +33,7 @@ pub(super) fn is_known_header(row: &Row<'_>, options: &Options) -> bool {
 }
 
 pub(super) fn known_header(
-    rows: &[Row<'_>],
+    rows: &[SampleRow<'_>],
     delimiter: Delimiter,
     options: &Options,
 ) -> Option<usize> {
@@ -52,18 +52,19 @@ pub(super) fn known_header(
 /// The comment right above the first row, as in `# FromNodeId ToNodeId`.
 pub(super) fn commented_header<'a>(
     lines: &'a [Line],
-    rows: &[Row<'a>],
+    rows: &[SampleRow<'a>],
     delimiter: Delimiter,
     options: &Options,
-) -> Option<Row<'a>> {
+) -> Option<SampleRow<'a>> {
     let first = rows.first()?;
-    let header = Row::new(lines.iter().rfind(|line| line.number < first.line.number)?, delimiter);
+    let header =
+        SampleRow::new(lines.iter().rfind(|line| line.number < first.line.number)?, delimiter);
     (header.values.len() == first.values.len() && is_known_header(&header, options))
         .then_some(header)
 }
 
 pub(super) fn with_header(
-    header: &Row<'_>,
+    header: &SampleRow<'_>,
     delimiter: Delimiter,
     options: &Options,
 ) -> Result<Table, InputError> {
@@ -79,7 +80,7 @@ pub(super) fn with_header(
 }
 
 /// Columns with no name count too.
-fn names(header: &Row<'_>, delimiter: Delimiter) -> Vec<String> {
+fn names(header: &SampleRow<'_>, delimiter: Delimiter) -> Vec<String> {
     let mut names: Vec<_> = header.values.iter().map(|name| name.to_string()).collect();
     if delimiter != Delimiter::Blanks {
         names.resize(names.len().max(delimiter.split(&header.line.text).count()), String::new());
@@ -88,7 +89,11 @@ fn names(header: &Row<'_>, delimiter: Delimiter) -> Vec<String> {
 }
 
 /// How well a delimiter fits: it makes numbers of most lines' ids, or else splits most lines.
-pub(super) fn fit(delimiter: Delimiter, rows: &[Row<'_>], options: &Options) -> impl Ord + use<> {
+pub(super) fn fit(
+    delimiter: Delimiter,
+    rows: &[SampleRow<'_>],
+    options: &Options,
+) -> impl Ord + use<> {
     let table = Table::headerless(delimiter, None, options);
     let numeric = rows.iter().filter(|row| row.has_numeric_ends(&table)).count();
     let split = rows.iter().filter(|row| row.values.len() > 1).count();
@@ -97,7 +102,7 @@ pub(super) fn fit(delimiter: Delimiter, rows: &[Row<'_>], options: &Options) -> 
 
 /// The table and the index of its first row.
 pub(super) fn without_known_header(
-    rows: &[Row<'_>],
+    rows: &[SampleRow<'_>],
     delimiter: Delimiter,
     options: &Options,
     has_header: Option<bool>,
@@ -168,9 +173,9 @@ pub(super) fn check_headerless(
 }
 
 /// A column that holds our operation words, as in `follow,ann,bob`.
-pub(super) fn op_column(rows: &[Row<'_>], options: &Options) -> Option<usize> {
+pub(super) fn op_column(rows: &[SampleRow<'_>], options: &Options) -> Option<usize> {
     let width = rows.iter().map(|row| row.values.len()).max().filter(|&width| width > 2)?;
-    let is_op = |row: &Row<'_>, at: usize| {
+    let is_op = |row: &SampleRow<'_>, at: usize| {
         row.values.get(at).is_some_and(|word| kind_meaning(word, options).is_some())
     };
     (0..width.min(16))
@@ -178,24 +183,29 @@ pub(super) fn op_column(rows: &[Row<'_>], options: &Options) -> Option<usize> {
 }
 
 /// Lines of words above rows of numbers, when they are not even as wide as those rows.
-fn count_titles(rows: &[Row<'_>], table: &Table) -> usize {
+fn count_titles(rows: &[SampleRow<'_>], table: &Table) -> usize {
     let Some(start) = rows.iter().take(MAX_TITLE_LINES).position(|row| row.has_numeric_ends(table))
     else {
         return 0;
     };
-    let is_title = |row: &&Row<'_>| {
+    let is_title = |row: &&SampleRow<'_>| {
         row.values.len() != rows[start].values.len() && !row.ends(table).into_iter().any(is_digits)
     };
     if is_numeric(&rows[start..], table) { rows.iter().take_while(is_title).count() } else { 0 }
 }
 
-fn is_numeric(rows: &[Row<'_>], table: &Table) -> bool {
+fn is_numeric(rows: &[SampleRow<'_>], table: &Table) -> bool {
     !rows.is_empty()
         && 10 * rows.iter().filter(|row| row.has_numeric_ends(table)).count() >= 9 * rows.len()
 }
 
 /// Judges a first row with no usual names. `None` if it could be either.
-fn is_header(first: &Row<'_>, later: &[Row<'_>], table: &Table, options: &Options) -> Option<bool> {
+fn is_header(
+    first: &SampleRow<'_>,
+    later: &[SampleRow<'_>],
+    table: &Table,
+    options: &Options,
+) -> Option<bool> {
     let ends = first.ends(table);
     let is_number =
         |value: &Cow<'_, str>| time::parse(value, TimeUnit::Auto, options.rules).is_some();

@@ -2,7 +2,7 @@
 
 use foldhash::HashSet;
 
-use super::sample::{Findings, Row, Sample, is_digits};
+use super::sample::{Findings, Sample, SampleRow, is_digits};
 use crate::decode::file::hints::Hints;
 use crate::decode::reject::excerpt;
 use crate::decode::row::columns::Role;
@@ -25,7 +25,7 @@ struct Spellings<'a> {
 }
 
 impl<'a> Spellings<'a> {
-    fn of(rows: &'a [Row<'a>], at: usize, header: Option<&String>) -> Self {
+    fn of(rows: &'a [SampleRow<'a>], at: usize, header: Option<&String>) -> Self {
         let mut seen = Self::default();
         for row in rows {
             let id = row.value(at);
@@ -60,7 +60,7 @@ fn is_uuid(id: &str) -> bool {
 
 pub(super) fn settle(
     table: &mut Table,
-    rows: &[Row<'_>],
+    rows: &[SampleRow<'_>],
     sample: &Sample<'_>,
     hints: &Hints,
     findings: &mut Findings,

@@ -26,8 +26,8 @@ use std::borrow::Cow;
 pub(super) use ids::odd_id;
 use roles::Roles;
 pub(super) use sample::Findings;
-use sample::{Line, Row, Sample};
-use table::{Shape, Text};
+use sample::{Line, Sample, SampleRow};
+use table::{TableLayout, Text};
 
 use super::framing::{Framer, Framing};
 use super::graphs::GraphFormat;
@@ -174,8 +174,8 @@ fn find_body(
         if is_all { head.len() } else { memchr::memrchr(line_end, head).map_or(0, |end| end + 1) };
     let text = Text { head: (&head[..whole_lines], is_all), lines, is_whole };
     Ok(Some(match table::lay_out(text, hints, findings)? {
-        Shape::Graph(format) => Body::Graph(format),
-        Shape::Table(table, start) => {
+        TableLayout::Graph(format) => Body::Graph(format),
+        TableLayout::Table(table, start) => {
             let framing = match table.delimiter {
                 Delimiter::Blanks => Framing::Lines,
                 delimiter => Framing::Quoted(delimiter),
@@ -244,5 +244,5 @@ pub fn is_header(line: &str, options: &Options) -> bool {
     let line = Line { number: 1, next: 0, text: line.to_owned(), is_comment: false };
     Delimiter::USUAL
         .iter()
-        .any(|&delimiter| header::is_known_header(&Row::new(&line, delimiter), options))
+        .any(|&delimiter| header::is_known_header(&SampleRow::new(&line, delimiter), options))
 }

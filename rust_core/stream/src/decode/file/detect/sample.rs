@@ -46,13 +46,13 @@ pub(super) fn lines(head: &[u8], is_all: bool, mut framer: Framer) -> (Vec<Line>
     (lines, false)
 }
 
-pub(super) struct Row<'a> {
+pub(super) struct SampleRow<'a> {
     pub line: &'a Line,
     /// Without the empty ones at the end.
     pub values: Vec<Cow<'a, str>>,
 }
 
-impl<'a> Row<'a> {
+impl<'a> SampleRow<'a> {
     pub fn new(line: &'a Line, delimiter: Delimiter) -> Self {
         let text = if line.is_comment {
             line.text.trim_start_matches(['#', '%', ' '])
@@ -88,7 +88,7 @@ pub(super) struct Sample<'a> {
 }
 
 impl<'a> Sample<'a> {
-    pub fn of(rows: &'a [Row<'a>], is_whole: bool) -> Self {
+    pub fn of(rows: &'a [SampleRow<'a>], is_whole: bool) -> Self {
         Self { rows: rows.iter().map(|row| &row.values[..]).collect(), is_whole }
     }
 

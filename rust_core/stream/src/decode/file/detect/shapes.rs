@@ -3,7 +3,7 @@
 use foldhash::HashSet;
 
 use super::header::sounds_like_a_column;
-use super::sample::{Line, Row, Sample, is_digits, is_number};
+use super::sample::{Line, Sample, SampleRow, is_digits, is_number};
 use crate::decode::file::graphs::{self, GraphFormat, Grid, LIST_MARKS};
 use crate::decode::file::hints::Hints;
 use crate::decode::row::words::meaning;
@@ -16,7 +16,7 @@ pub(super) struct Candidate<'a> {
     pub head: (&'a [u8], bool),
     pub lines: &'a [Line],
     /// Never empty.
-    pub rows: &'a [Row<'a>],
+    pub rows: &'a [SampleRow<'a>],
     pub is_whole: bool,
     pub grid: Grid,
 }
@@ -94,7 +94,7 @@ impl Candidate<'_> {
 
     /// As in `ann: bob cy`.
     fn has_colons(&self) -> bool {
-        let has_colon = |row: &Row<'_>| {
+        let has_colon = |row: &SampleRow<'_>| {
             row.line.text.split_whitespace().next().is_some_and(|node| node.ends_with(':'))
         };
         self.rows.iter().all(has_colon)

@@ -1,7 +1,7 @@
 //! Lays out a text that no signature has claimed: as a table, unless its shape says otherwise.
 
 use super::roles::Roles;
-use super::sample::{Findings, Line, Row, Sample, is_digits};
+use super::sample::{Findings, Line, Sample, SampleRow, is_digits};
 use super::shapes::{self, Candidate};
 use super::{banners, exports, header, ids, lines};
 use crate::decode::file::graphs::{GraphFormat, Grid};
@@ -11,7 +11,7 @@ use crate::decode::row::columns::Role;
 use crate::decode::table::{Delimiter, Marked, Table};
 use crate::decode::{Format, InputError};
 
-pub(super) enum Shape {
+pub(super) enum TableLayout {
     /// With the place and the number of the line at which its rows begin.
     Table(Box<Table>, (usize, u64)),
     Graph(GraphFormat),
@@ -29,7 +29,7 @@ pub(super) fn lay_out(
     mut text: Text<'_>,
     hints: &Hints,
     findings: &mut Findings,
-) -> Result<Shape, InputError> {
+) -> Result<TableLayout, InputError> {
     let options = &findings.options.clone();
     let weighs = options.rules.weighs_evidence();
     let is_ruled = weighs && lines::drop_rulings(&mut text.lines);
@@ -61,7 +61,7 @@ pub(super) fn lay_out(
         let candidate =
             Candidate { head: text.head, lines, rows: &rows, is_whole: text.is_whole, grid };
         if let Some(format) = candidate.shape(options, hints)? {
-            return Ok(Shape::Graph(format));
+            return Ok(TableLayout::Graph(format));
         }
     }
 
@@ -144,15 +144,19 @@ pub(super) fn lay_out(
     if let Some(row) = rows[titles.len()..].iter().find(|row| !has_names && row.values.len() > 1) {
         header::check_headerless(&table, row.line, options)?;
     }
-    let is_named =
-        |row: &Row<'_>| !row.ends(&table).into_iter().all(|end| end.is_empty() || is_digits(end));
+    let is_named = |row: &SampleRow<'_>| {
+        !row.ends(&table).into_iter().all(|end| end.is_empty() || is_digits(end))
+    };
     table.marked = marked.unwrap_or(match delimiter {
         _ if !body.is_empty() && !body.iter().any(is_named) => Marked::Comment,
         Delimiter::Byte(_) => Marked::Id,
         Delimiter::Blanks if weighs && !body.is_empty() => Marked::Unknown,
         Delimiter::Blanks => Marked::Comment,
     });
-    Ok(Shape::Table(table.into(), last_skipped.map_or((0, 1), |line| (line.next, line.number + 1))))
+    Ok(TableLayout::Table(
+        table.into(),
+        last_skipped.map_or((0, 1), |line| (line.next, line.number + 1)),
+    ))
 }
 
 /// The delimiter, the rows by it, and which of them is a header of usual names.
@@ -160,7 +164,7 @@ fn split<'a>(
     lines: &'a [Line],
     hints: &Hints,
     findings: &mut Findings,
-) -> (Delimiter, Vec<Row<'a>>, Option<usize>) {
+) -> (Delimiter, Vec<SampleRow<'a>>, Option<usize>) {
     let options = &findings.options;
     let given = hints
         .delimiter
@@ -170,7 +174,7 @@ fn split<'a>(
         let mut rows: Vec<_> = lines
             .iter()
             .filter(|line| !line.is_comment)
-            .map(|line| Row::new(line, delimiter))
+            .map(|line| SampleRow::new(line, delimiter))
             .collect();
         if hints.header != Some(false) {
             if options.rules.weighs_evidence() {
@@ -196,7 +200,7 @@ fn split<'a>(
     (delimiter, rows, None)
 }
 
-fn about_titles(titles: &[Row<'_>]) -> Option<String> {
+fn about_titles(titles: &[SampleRow<'_>]) -> Option<String> {
     let (from, to) = (titles.first()?.line, titles.last()?.line.number);
     let place = if titles.len() == 1 {
         format!("line {to}")

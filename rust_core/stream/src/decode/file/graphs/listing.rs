@@ -15,7 +15,7 @@ pub(in crate::decode::file) type Reading<T = ()> = Result<T, String>;
 /// A count alone may declare this many nodes, and one more for each byte of the file.
 const UNLISTED_NODES: usize = 1 << 20;
 
-struct Node {
+struct ListedNode {
     name: String,
     label: Option<String>,
     has_edge: bool,
@@ -25,7 +25,7 @@ struct Node {
 pub(super) struct Listing {
     most_nodes: usize,
     positions: HashMap<String, u32>,
-    nodes: Vec<Node>,
+    nodes: Vec<ListedNode>,
     /// The two ends, and whether it holds both ways.
     edges: Vec<(u32, u32, bool)>,
     /// Nodes with no edge, once the listing is finished.
@@ -48,7 +48,7 @@ impl Listing {
         UserId::parse(id).map_err(|error| error.to_string())?;
         let position = u32::try_from(self.nodes.len()).map_err(|_| "too many nodes")?;
         self.positions.insert(id.to_owned(), position);
-        self.nodes.push(Node { name: id.to_owned(), label: None, has_edge: false });
+        self.nodes.push(ListedNode { name: id.to_owned(), label: None, has_edge: false });
         Ok(position)
     }
 

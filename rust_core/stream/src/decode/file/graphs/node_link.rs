@@ -6,16 +6,16 @@ use serde_json::value::RawValue;
 use super::listing::{Listing, Reading};
 
 #[derive(Deserialize)]
-struct Graph<'a> {
+struct JsonGraph<'a> {
     directed: Option<bool>,
     #[serde(borrow)]
-    nodes: Vec<Node<'a>>,
+    nodes: Vec<JsonNode<'a>>,
     #[serde(borrow, alias = "edges")]
-    links: Vec<Link<'a>>,
+    links: Vec<JsonLink<'a>>,
 }
 
 #[derive(Deserialize)]
-struct Node<'a> {
+struct JsonNode<'a> {
     #[serde(borrow)]
     id: Option<&'a RawValue>,
     #[serde(borrow)]
@@ -23,7 +23,7 @@ struct Node<'a> {
 }
 
 #[derive(Deserialize)]
-struct Link<'a> {
+struct JsonLink<'a> {
     #[serde(borrow, alias = "from")]
     source: &'a RawValue,
     #[serde(borrow, alias = "to")]
@@ -31,7 +31,7 @@ struct Link<'a> {
 }
 
 pub(super) fn read(json: &str, listing: &mut Listing) -> Reading {
-    let graph: Graph<'_> = serde_json::from_str(json).map_err(|error| error.to_string())?;
+    let graph: JsonGraph<'_> = serde_json::from_str(json).map_err(|error| error.to_string())?;
     let text = |value: &RawValue| {
         serde_json::from_str::<String>(value.get()).unwrap_or_else(|_| value.get().to_owned())
     };
