@@ -1,4 +1,7 @@
 //! Moves columns to and from polars through Arrow's C stream interface, without copying.
+//!
+//! arrow-rs does the work, and only the capsule is ours: pyo3-arrow is no faster, and would take
+//! the module from 7 MB to 18 MB.
 
 use std::ffi::CStr;
 
