@@ -15,7 +15,7 @@ from benchmarks.sharding.shards import memory
 from benchmarks.support.streams import Ints, check_partition, solve
 from benchmarks.support.tables import Table
 
-CAP, NODES = 250_000_000, 4
+CAP, NODES = 350_000_000, 4
 
 
 def run_under_cap(*arguments: object) -> tuple[bool, int, int]:
