@@ -6,7 +6,6 @@ the group, the producer) has connections of its own, and none waits behind anoth
 
 import logging
 import socket
-import ssl
 import time
 from collections.abc import Mapping
 from concurrent.futures import Future
@@ -22,7 +21,8 @@ from kafka.net import (
     create_connection,
 )
 
-_READ_BYTES = 256 << 10
+from livescc.connectors.kafka.client.frames import FrameParser, FrameSocket, FrameTls
+
 _SETUP_SECONDS = 10
 _THROTTLE_POLL_SECONDS = 0.02
 _SOCKET_OPTIONS = (
@@ -68,8 +68,6 @@ class Connections:
     def __init__(self, config: Mapping[str, Any]) -> None:
         _quieten_logs()
         self._config = config
-        if context := config.get("ssl_context"):
-            context.sslsocket_class = _TlsSocket
         self._open: dict[tuple[Server, str], KafkaConnection] = {}
         self._outages: dict[Server, _Outage] = {}
         self._net = NetworkSelector(client_id=config["client_id"])
@@ -135,17 +133,21 @@ class Connections:
 
     async def _connect(self, connection: KafkaConnection, server: Server) -> None:
         transport = None
+        parser = FrameParser(self._config["client_id"], self._config["receive_message_max_bytes"])
         try:
             proxy = self._config.get("proxy_url")
             plain = await create_connection(self._net, *server, _SOCKET_OPTIONS, proxy)
             if context := self._config.get("ssl_context"):
-                transport = KafkaSSLTransport(self._net, plain, server.host, ssl_context=context)
+                tls = FrameTls(context, parser)
+                transport = KafkaSSLTransport(self._net, plain, server.host, ssl_context=tls)
             else:
-                sock = _Socket(fileno=plain.detach())
+                sock = FrameSocket(fileno=plain.detach())
+                sock.parser = parser
                 sock.setblocking(False)
                 transport = KafkaTCPTransport(self._net, sock, server.host)
             await transport.handshake()
             connection.connection_made(transport)
+            connection.parser = parser
             await connection.initialize()
         except Exception as error:
             connection.close(_unreachable(server, error))
@@ -170,22 +172,3 @@ def _quieten_logs() -> None:
     """kafka-python logs each retry as an error, and at debug level whole requests, logins too."""
     debugging = logging.getLogger("livescc").isEnabledFor(logging.DEBUG)
     logging.getLogger("kafka").setLevel(logging.WARNING if debugging else logging.CRITICAL)
-
-
-class _Socket(socket.socket):
-    """Reads in large pieces: kafka-python asks for 4 KiB, and each read waits for the GIL."""
-
-    _just_read = False
-
-    def recv(self, _size: int = 0, flags: int = 0, /) -> bytes:
-        just_read, self._just_read = self._just_read, False
-        data = super().recv(_READ_BYTES, flags)
-        if just_read and not data:
-            # kafka-python drops what it read together with a hang-up, such as why a login failed.
-            raise BlockingIOError
-        self._just_read = bool(data)
-        return data
-
-
-class _TlsSocket(_Socket, ssl.SSLSocket):
-    pass
