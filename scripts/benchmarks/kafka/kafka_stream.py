@@ -109,9 +109,12 @@ def run() -> list[Table]:
             confluent.append(confluent_rate(topic))
             ours.append(catch_up_rate(topic))
         rate = median(ours)
-        delays = {"livescc": latencies(topic, network, rate / 2)}
-        first.catch_up("--state", first.state)
-        delays["The first release"] = latencies(first, network, rate / 2)
+        releases = {"livescc": topic, "The first release": first}
+        percentiles: dict[str, list[list[float]]] = {name: [] for name in releases}
+        # In turns, since the broker gets faster while its JVM compiles.
+        for name, release in [*releases.items()] * ROUNDS:
+            release.catch_up("--state", release.state)
+            percentiles[name].append(quantiles(latencies(release, network, rate / 2), n=100))
     others = {
         "The first release, end to end": [before],
         "confluent-kafka, polling only": confluent,
@@ -120,10 +123,10 @@ def run() -> list[Table]:
     throughput = [["`livescc run`, end to end", spread(ours), ""]]
     throughput += ([name, spread(it), f"{rate / median(it):.2f}x"] for name, it in others.items())
     latency = [
-        [name, *(f"{1000 * quantiles(found, n=100)[cut - 1]:.0f} ms" for cut in (50, 99))]
-        for name, found in delays.items()
+        [name, *(spread([1000 * turn[cut - 1] for turn in turns]) for cut in (50, 99))]
+        for name, turns in percentiles.items()
     ]
-    latency_header = [f"At {rate / 2:,.0f} events a second", "Median", "99th percentile"]
+    latency_header = [f"At {rate / 2:,.0f} events a second", "Median, ms", "99th percentile, ms"]
     return [
         Table("kafka-throughput", ["Loop", "Events a second", "livescc is"], throughput),
         Table("kafka-latency", latency_header, latency),
