@@ -1,5 +1,6 @@
 """What is refused at the start, and the Ray that a run starts by itself."""
 
+import re
 import subprocess
 import sys
 from contextlib import suppress
@@ -79,7 +80,7 @@ def is_running(pid):
 
 
 @pytest.mark.slow
-def test_the_local_ray_stays_on_loopback_and_ends_with_the_run(runs, background):
+def test_the_local_ray_is_private_and_ends_with_the_run(runs, background):
     runs.run("whole")
     run = background(*runs.arguments("local"), "--shards=2", "--listen=0")
     wait_for(lambda: "still serving" in run.log() or run.process.poll() is not None, 200)
@@ -93,6 +94,9 @@ def test_the_local_ray_stays_on_loopback_and_ends_with_the_run(runs, background)
     )
     assert b"raylet" in commands
     assert b"dashboard/dashboard.py" not in commands, "it asks the clouds' metadata services"
+    head = re.search(rb"--gcs-address=([\d.:]+)", commands)[1].decode()
+    stranger = runs.run("stranger", "--shards=1", "--ray-address", head, status=1)
+    assert re.search(f"cannot join the Ray cluster at {head}: .*token", stranger.stderr)
     run.stop()
     assert "SIGTERM: finishing the batch in hand" in run.log()
     wait_for(lambda: not any(map(is_running, ray)))
