@@ -27,7 +27,7 @@ from livescc import Graph
 
 USERS, EDGES, UPDATES = 200_000, 2_000_000, 1_000_000
 THREADS = [1, 2, 4, 16, 60]
-COMPARED, COMPARED_RUNS = [("fine", 2), ("fine", 60), ("coarse", 2)], 5
+COMPARED, COMPARED_RUNS = [("fine", 2), ("fine", 60), ("coarse", 2)], 11
 """The settings that are compared run in turn, several times, and give their medians."""
 PROGRAMS = {"fine": "livescc-bench", "coarse": "livescc-bench-unlocked"}
 SAME_COMMUNITY, COMMUNITY = 4, 5
