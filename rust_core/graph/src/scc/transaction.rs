@@ -17,6 +17,8 @@ use crate::store::{NONE, Neighbours, Side, VertexId};
 pub(super) const VISIT_COST: u64 = 4;
 /// How many neighbours are loaded ahead of a scan.
 const SCAN_AHEAD: usize = 12;
+/// As many vertices as a single call can lock within the default budget.
+const USUAL_CLAIMS: usize = 2048;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Abort {
@@ -65,6 +67,8 @@ impl<'g> Transaction<'g, false> {
 impl<'g> Transaction<'g, true> {
     pub(super) fn locking(store: &'g Store, log: &'g mut Log, locker: Locker<'g>) -> Self {
         log.moves.clear();
+        // In one step: each size on the way would cost this thread half a megabyte of fresh pages.
+        log.claimed.reserve(USUAL_CLAIMS);
         let tuning = &locker.shared.tuning;
         Self { store, tuning, log, locker: Some(locker), work: 0, budget: tuning.least_budget }
     }
