@@ -1,5 +1,6 @@
 //! The `livescc._core` extension module. Each submodule wraps its namesake in `livescc-stream`.
 
+mod allocator;
 mod arrow;
 mod decode;
 mod engine;
@@ -18,12 +19,9 @@ mod view;
 
 use pyo3::prelude::*;
 
-/// Its size classes suit the many small sets of neighbours, and it backs them with huge pages.
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    allocator::release_promptly();
     arrow::register(module)?;
     decode::register(module)?;
     engine::register(module)?;

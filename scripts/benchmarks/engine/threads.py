@@ -80,7 +80,10 @@ def python_threads(edges: Ints, follows: Ints) -> Table:
     pairs = follows.tolist()
 
     def seconds(threads: int) -> float:
-        graph, shares = Graph.from_edges(edges), [pairs[at::threads] for at in range(threads)]
+        # In runs, not strides, or more threads would also read the input less well.
+        size = len(pairs) // threads
+        graph = Graph.from_edges(edges)
+        shares = [pairs[at : at + size] for at in range(0, len(pairs), size)]
 
         def add(share: list[list[int]]) -> int:
             return sum(graph.add_edge(follower, followee) for follower, followee in share)
@@ -91,7 +94,7 @@ def python_threads(edges: Ints, follows: Ints) -> Table:
         return time.perf_counter() - started
 
     counts = 1, 4, 16
-    rounds = [list(map(seconds, counts)) for _ in range(3)]
+    rounds = [list(map(seconds, counts)) for _ in range(7)]
     rates = [len(pairs) / median(times) for times in zip(*rounds, strict=True)]
     rows = [
         [count, f"{rate:,.0f}", f"{rate / rates[0]:.2f}x"]
