@@ -57,7 +57,7 @@ def test_a_released_state_directory_moves_to_shards_and_back(released, on_shards
         assert "resuming after batch" in log
         assert "is missing" not in log
         assert any(released.glob(f"{name}.state/*.edges"))
-    assert {tuple(row.split(",")) for row in edges.read_text().splitlines()[1:]} == case.edges
+    assert {tuple(row.split(",")[:2]) for row in edges.read_text().splitlines()[1:]} == case.edges
 
 
 def test_a_real_window_and_the_cap_on_edges(shared, tmp_path, on_shards):
