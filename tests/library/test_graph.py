@@ -249,3 +249,11 @@ def test_with_integer_ids_any_other_is_refused(user, tmp_path):
         with pytest.raises(ValueError, match="no 64-bit integer"):
             call()
     assert (len(graph), user in graph) == (0, False)
+
+
+def test_a_growing_graph_stops_recomputing_once_it_outweighs_its_batches():
+    random, graph = np.random.default_rng(1), Graph(workers=1)
+    for _ in range(20):
+        follower, followee = (random.random((2, 10_000)) ** 2 * 50_000).astype(int)
+        graph.apply(pl.DataFrame({"op": "follow", "follower": follower, "followee": followee}))
+    assert 1 <= graph.counters().recomputes <= 6

@@ -44,7 +44,7 @@ pub(super) struct Batches {
     /// The root of a large component, if one is known. A poor guess only costs time.
     giant: Option<VertexId>,
     pub(super) borders: Borders,
-    /// How many batches in a row have run out of budget.
+    /// How many batches in a row have run out of budget, on a graph of steady size.
     overruns: u32,
 }
 
@@ -105,7 +105,9 @@ impl Batches {
             batch.counts.recomputes.add(1);
             txn.log.borders.start_batch(false);
             self.giant = recompute(&mut txn, batch);
-            self.overruns = if batch.afresh { 0 } else { self.overruns.wrapping_add(1) };
+            // A graph that grows this fast soon has the budget for such batches.
+            let grows = batch.edited.added_edges > (batch.edge_count / 8).cast_signed();
+            self.overruns = if batch.afresh || grows { 0 } else { self.overruns.wrapping_add(1) };
         } else {
             self.overruns = 0;
         }
