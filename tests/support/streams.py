@@ -69,7 +69,8 @@ class Stream:
 
     def caught_up(self):
         committed = topics.group_offsets(self.broker, self.group, self.topic)
-        return committed == topics.end_offsets(self.broker, self.topic)
+        # There are none while a partition has no leader.
+        return bool(committed) and committed == topics.end_offsets(self.broker, self.topic)
 
     def output(self, ending):
         return topics.read_json(self.broker, f"{self.topic}.{ending}")

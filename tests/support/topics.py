@@ -1,9 +1,19 @@
 """Fills and reads topics with confluent-kafka, which shares no code with livescc."""
 
 import json
+import time
 import uuid
+from contextlib import closing
+from functools import wraps
 
-from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Producer, TopicPartition
+from confluent_kafka import (
+    OFFSET_BEGINNING,
+    Consumer,
+    KafkaError,
+    KafkaException,
+    Producer,
+    TopicPartition,
+)
 from confluent_kafka.admin import (
     AdminClient,
     AlterConfigOpType,
@@ -15,6 +25,33 @@ from confluent_kafka.admin import (
 
 from support.cli import wait_for
 
+_PASSING = {
+    KafkaError.COORDINATOR_LOAD_IN_PROGRESS,
+    KafkaError.COORDINATOR_NOT_AVAILABLE,
+    KafkaError.NOT_COORDINATOR,
+    KafkaError.LEADER_NOT_AVAILABLE,
+    KafkaError.NOT_LEADER_FOR_PARTITION,
+    KafkaError._ALL_BROKERS_DOWN,
+    KafkaError._TRANSPORT,
+}
+
+
+def _patient(call):
+    """A broker takes requests before it leads its partitions and groups, and refuses them."""
+
+    @wraps(call)
+    def repeat(*arguments, **options):
+        deadline = time.monotonic() + 30
+        while True:
+            try:
+                return call(*arguments, **options)
+            except KafkaException as error:
+                if error.args[0].code() not in _PASSING or time.monotonic() > deadline:
+                    raise
+            time.sleep(0.1)
+
+    return repeat
+
 
 def _config(broker, settings=()):
     return {"bootstrap.servers": broker, "log_level": 0, **dict(settings)}
@@ -25,6 +62,7 @@ def administer(broker, method, items):
     return [future.result(60) for future in getattr(admin, method)(items).values()]
 
 
+@_patient
 def partition_count(broker, topic):
     """Zero while the topic is missing or a partition has no leader."""
     found = AdminClient(_config(broker)).list_topics(topic, timeout=60).topics[topic].partitions
@@ -49,11 +87,13 @@ def add_partitions(broker, topic, total):
     wait_for(lambda: partition_count(broker, topic) == total)
 
 
+@_patient
 def delete_records(broker, topic, partition, below):
     place = TopicPartition(topic, partition, below)
     administer(broker, "delete_records", [place])
 
 
+@_patient
 def topic_settings(broker, topic):
     resource = ConfigResource("topic", topic)
     [found] = administer(broker, "describe_configs", [resource])
@@ -112,22 +152,27 @@ def read_json(broker, topic):
     return [json.loads(message.value()) for message in read_messages(broker, topic)]
 
 
+def _partitions(broker, topic):
+    return [TopicPartition(topic, number) for number in range(partition_count(broker, topic))]
+
+
+@_patient
 def end_offsets(broker, topic, isolation="read_committed"):
-    client = consumer(broker, isolation=isolation)
-    places = [TopicPartition(topic, number) for number in range(partition_count(broker, topic))]
-    ends = [client.get_watermark_offsets(place, timeout=60)[1] for place in places]
-    client.close()
-    return ends
+    with closing(consumer(broker, isolation=isolation)) as client:
+        return [
+            client.get_watermark_offsets(at, timeout=60)[1] for at in _partitions(broker, topic)
+        ]
 
 
+@_patient
 def group_offsets(broker, group, topic):
-    client = consumer(broker, group)
-    places = [TopicPartition(topic, number) for number in range(partition_count(broker, topic))]
-    offsets = [max(place.offset, 0) for place in client.committed(places, timeout=60)]
-    client.close()
-    return offsets
+    with closing(consumer(broker, group)) as client:
+        return [
+            max(at.offset, 0) for at in client.committed(_partitions(broker, topic), timeout=60)
+        ]
 
 
+@_patient
 def change_setting(broker, topic, name, value):
     entry = ConfigEntry(name, value, incremental_operation=AlterConfigOpType.SET)
     resource = ConfigResource("topic", topic, incremental_configs=[entry])
