@@ -34,8 +34,11 @@ RESTORE_ATTEMPTS = 5
 class Expiring(Protocol):
     """A source that drops its old records."""
 
-    def margin(self, positions: Positions | None) -> float:
-        """Seconds until it drops one that a start from here, or from nothing, needs; or NaN."""
+    def margin(self, positions: Positions | None) -> float | None:
+        """Seconds until it drops one that a start from here, or from nothing, needs.
+
+        NaN if it refuses to say, and None if it does not answer.
+        """
 
 
 class _Saved(NamedTuple):
@@ -61,7 +64,7 @@ class Backups(Background, Observer):
         self._unsound: set[Backup] = set()
         self._restored: Backup | None = None
         self._started = time.time()
-        self._margin = math.nan
+        self._margin, self._margin_at = math.nan, time.monotonic()
 
     @contextmanager
     def of(self, source: Source) -> Iterator[None]:
@@ -124,7 +127,13 @@ class Backups(Background, Observer):
         finally:
             # Also while the store is away, which is when the margin runs out.
             if self._expiring and not last:
-                self._margin = self._expiring.margin(self._newest and self._newest[1].positions)
+                self._note_margin(self._expiring.margin(self._newest and self._newest[1].positions))
+
+    def _note_margin(self, margin: float | None) -> None:
+        """With no answer the last one runs down, since a gap in the metric would end its alert."""
+        now = time.monotonic()
+        self._margin = self._margin - (now - self._margin_at) if margin is None else margin
+        self._margin_at = now
 
     def _copy_if_due(self, graph: str, last: bool) -> float:
         saved, backups = self._saved, self._sound_backups()

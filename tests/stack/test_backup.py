@@ -1,6 +1,7 @@
 """--backup, on a folder and on a real S3 server."""
 
 import json
+import math
 import os
 import shutil
 import signal
@@ -13,6 +14,11 @@ import pytest
 from livescc.connectors.backup.backups import Backups
 from livescc.connectors.backup.options import BackupOptions
 from livescc.connectors.backup.stores import Folder, Refused, open_store
+from livescc.connectors.kafka.client.address import Address
+from livescc.connectors.kafka.client.cluster import Cluster
+from livescc.connectors.kafka.client.options import KafkaOptions
+from livescc.connectors.kafka.run import retention
+from livescc.connectors.kafka.run.sink import KafkaSink
 from livescc.errors import Unavailable
 from livescc.runtime.state import Positions, snapshot_path
 from support import topics
@@ -33,8 +39,8 @@ class Instance:
         self.backups.history("one")
 
     @contextmanager
-    def running(self):
-        with self.backups.of(SimpleNamespace(identity="the source")):
+    def running(self, **source):
+        with self.backups.of(SimpleNamespace(identity="the source", **source)):
             yield self
 
     def save(self, batch, **parts):
@@ -282,3 +288,44 @@ def test_ingest_outlasts_an_outage_of_the_store_and_the_margin_runs_down(
     assert bucket.batches()[-1] == stream.output("batches")[-1]["batch"]
     assert "cannot back up" in run.log()
     run.stop(signal.SIGINT)
+
+
+def test_the_margin_runs_down_while_the_source_does_not_answer(tmp_path, store):
+    instance, answers = Instance(store.as_uri(), tmp_path / "state"), [100.0]
+
+    def margins():
+        instance.backups.wake()
+        return [it.value for it in instance.backups.readings() if "margin" in it.name]
+
+    with instance.running(margin=lambda _: answers[-1]):
+        wait_for(lambda: margins() == [100])
+        answers.append(None)
+        wait_for(lambda: margins() != [100])
+        [margin] = margins()
+        assert 0 < margin < 100
+        answers.append(math.nan)
+        wait_for(lambda: not margins())
+
+
+def test_the_margin_is_negative_when_retention_strikes_as_it_is_measured(stream, monkeypatch):
+    topics.change_setting(stream.broker, stream.topic, "retention.ms", "7200000")
+    stream.feed(50)
+    stream.run()
+    stream.feed(50)
+    last = {"entry": stream.output("batches")[-1], "offset": 0}
+    positions = Positions({}, {KafkaSink.name: last})
+    with Cluster(Address.parse(stream.url), KafkaOptions()) as cluster:
+        names = SimpleNamespace(input=stream.topic, journal=f"{stream.topic}.batches")
+        job = SimpleNamespace(cluster=cluster, topics=names)
+        wait_for(lambda: 7000 < (retention.margin(job, positions) or 0) < 7200)
+        end_offsets = cluster.end_offsets
+
+        def drop_all(topic, *others):
+            ends = end_offsets(topic, *others)
+            for partition, end in enumerate(ends if topic == stream.topic else []):
+                topics.delete_records(stream.broker, topic, partition, end)
+            return ends
+
+        monkeypatch.setattr(cluster, "end_offsets", drop_all)
+        monkeypatch.setattr(retention, "_PATIENCE_SECONDS", 60)
+        assert retention.margin(job, positions) == retention.GONE

@@ -3,11 +3,12 @@
 import math
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import zip_longest
 from threading import Event, Timer
 
 from livescc.connectors.kafka.client.cluster import Cluster, UnknownSettings
-from livescc.connectors.kafka.client.reader import TopicReader
+from livescc.connectors.kafka.client.reader import OutOfRange, TopicReader
 from livescc.connectors.kafka.client.retry import Stopped
 from livescc.connectors.kafka.run.job import Job
 from livescc.connectors.kafka.run.sink import KafkaSink
@@ -18,30 +19,40 @@ GONE = -1.0
 _PATIENCE_SECONDS = 5
 
 
-def margin(job: Job, positions: Positions | None) -> float:
-    """Seconds until the first such record may be dropped. NaN if the brokers do not say.
+def margin(job: Job, positions: Positions | None) -> float | None:
+    """Seconds until the first such record may be dropped.
 
-    With no snapshot, a start needs the whole journal, and is taken to need all input that is left.
+    NaN if the brokers refuse to say, and None if they do not answer. With no snapshot, a start
+    needs the whole journal, and is taken to need all input that is left.
     """
     late = Event()
     timer = Timer(_PATIENCE_SECONDS, late.set)
     timer.daemon = True
     timer.start()
     try:
-        if positions:
-            last = positions.sinks[KafkaSink.name]
-            events, entries = last["entry"]["input"]["ends"], [last["offset"] + 1]
-        else:
-            events, entries = job.cluster.start_offsets(job.topics.input, late), [0]
-        return min(
-            _margin(job.cluster, job.topics.input, events, late),
-            # A transaction's marker may follow the entry, and nothing needs that.
-            _margin(job.cluster, job.topics.journal, entries, late, spare=bool(positions)),
-        )
-    except (Stopped, UnknownSettings, LivesccError):
+        while True:
+            # Retention may take a record between the look at the offsets and its fetch.
+            with suppress(OutOfRange):
+                return _least_margin(job, positions, late)
+    except UnknownSettings:
         return math.nan
+    except (Stopped, LivesccError):
+        return None
     finally:
         timer.cancel()
+
+
+def _least_margin(job: Job, positions: Positions | None, stop: Event) -> float:
+    if positions:
+        last = positions.sinks[KafkaSink.name]
+        events, entries = last["entry"]["input"]["ends"], [last["offset"] + 1]
+    else:
+        events, entries = job.cluster.start_offsets(job.topics.input, stop), [0]
+    return min(
+        _margin(job.cluster, job.topics.input, events, stop),
+        # A transaction's marker may follow the entry, and nothing needs that.
+        _margin(job.cluster, job.topics.journal, entries, stop, spare=bool(positions)),
+    )
 
 
 def _margin(

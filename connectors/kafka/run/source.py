@@ -63,7 +63,7 @@ class KafkaSource:
         except OutOfRange as error:
             raise _journal_lost(self._job, str(error)) from None
 
-    def margin(self, positions: Positions | None) -> float:
+    def margin(self, positions: Positions | None) -> float | None:
         return margin(self._job, positions)
 
 
