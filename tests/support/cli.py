@@ -5,7 +5,8 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from threading import Event, Thread
 
 LIVESCC = [sys.executable, "-m", "livescc"]
 
@@ -35,3 +36,21 @@ def wait_for(condition, seconds=60):
         assert time.monotonic() < deadline, f"still false after {seconds} s: {condition}"
         time.sleep(0.05)
     return result
+
+
+@contextmanager
+def repeating(step, seconds):
+    """Call `step` on another thread all the while, after each such pause."""
+    done = Event()
+
+    def repeat():
+        while not done.wait(seconds):
+            step()
+
+    thread = Thread(target=repeat)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()

@@ -3,12 +3,10 @@
 import heapq
 import json
 from collections import Counter, defaultdict, deque
-from contextlib import contextmanager
 from itertools import cycle
-from threading import Event, Thread
 
 from support import topics
-from support.cli import livescc
+from support.cli import livescc, repeating
 from support.instances import Instance
 from support.oracle import Model, random_events
 
@@ -35,22 +33,9 @@ class Stream:
     def feed(self, count, poison=1):
         topics.send(self._producer, self.topic, self.records(count, poison))
 
-    @contextmanager
     def flowing(self):
         """Produce a trickle all the while."""
-        done = Event()
-
-        def trickle():
-            while not done.wait(0.03):
-                self.feed(10)
-
-        thread = Thread(target=trickle)
-        thread.start()
-        try:
-            yield
-        finally:
-            done.set()
-            thread.join()
+        return repeating(lambda: self.feed(10), 0.03)
 
     def run(self, *options, status=0):
         """Run to the end of the topic."""

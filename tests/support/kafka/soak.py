@@ -10,14 +10,14 @@ import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager, suppress
-from threading import Event, Lock, Thread
+from threading import Lock
 
 import httpx
 from confluent_kafka import KafkaException
 
 from benchmarks.kafka.kafka_brokers import NODES
 from support import topics
-from support.cli import free_port, wait_for
+from support.cli import free_port, repeating, wait_for
 from support.instances import Instance
 from support.kafka.proxy import Proxy
 
@@ -118,23 +118,14 @@ class Soak:
 
     @contextmanager
     def _traffic(self):
-        done, client = (
-            Event(),
-            topics.producer(self.stream.broker, enable_idempotence=True, retries=1_000_000),
-        )
+        client = topics.producer(self.stream.broker, enable_idempotence=True, retries=1_000_000)
 
         def produce():
-            while not done.wait(0.1):
-                for record in self.stream.records(8, poison=int(time.time()) % 5 == 0):
-                    client.produce(self.stream.topic, *topics.value_and_key(record))
+            for record in self.stream.records(8, poison=int(time.time()) % 5 == 0):
+                client.produce(self.stream.topic, *topics.value_and_key(record))
 
-        thread = Thread(target=produce)
-        thread.start()
-        try:
+        with repeating(produce, 0.1):
             yield
-        finally:
-            done.set()
-            thread.join()
         assert client.flush(120) == 0
 
     def _round(self, faults):
