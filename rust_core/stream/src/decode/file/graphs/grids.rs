@@ -35,9 +35,7 @@ impl Grid {
         let mut number = 0;
         each_line(text, |line| {
             number += 1;
-            let is_id = |rest: &str| self.marks_in_ids && !rest.starts_with([' ', '#', '%']);
-            let is_comment = after_comment_mark(line).is_some_and(|rest| !is_id(rest));
-            if number < self.first_line || is_comment || is_ruling(line) {
+            if number < self.first_line || self.is_comment(line) || is_ruling(line) {
                 return Ok(());
             }
             let row = values(line, self.delimiter)?;
@@ -48,6 +46,29 @@ impl Grid {
             }
             Ok(())
         })
+    }
+
+    /// Rows have no fixed length, so nothing else would show that a space failed to part two ids.
+    pub(super) fn false_blank(self, text: &str) -> Option<String> {
+        let parts_at_spaces =
+            self.has_lists || matches!(self.delimiter, Delimiter::Blanks | Delimiter::Byte(b' '));
+        if !parts_at_spaces || text.is_ascii() {
+            return None;
+        }
+        let rows = (1..).zip(text.lines()).filter(|&(number, _)| number >= self.first_line);
+        rows.filter(|(_, line)| !self.is_comment(line)).find_map(|(number, line)| {
+            let space = line.chars().find(|it| it.is_whitespace() && !it.is_ascii())?;
+            Some(format!(
+                "line {number} has the space U+{:04X}, which is read as part of an id; if it \
+                 stands between two ids, replace it with a plain space",
+                u32::from(space)
+            ))
+        })
+    }
+
+    fn is_comment(self, line: &str) -> bool {
+        let is_id = |rest: &str| self.marks_in_ids && !rest.starts_with([' ', '#', '%']);
+        after_comment_mark(line).is_some_and(|rest| !is_id(rest))
     }
 
     pub(super) fn adjacency(self, text: &str, listing: &mut Listing) -> Reading {

@@ -118,6 +118,9 @@ impl GraphReader {
             }
         };
         let listing = self.listing.insert(self.format.read(&text)?);
+        if let GraphFormat::Sif(grid) | GraphFormat::Adjacency(grid) = self.format {
+            warnings.extend(grid.false_blank(&text));
+        }
         Ok(vec![format!("{} with {}", self.format.name(), listing.finish())])
     }
 
