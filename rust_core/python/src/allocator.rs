@@ -10,8 +10,9 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 const PURGE_DELAY: mi_option_t = 15;
 
 /// By default freed memory stays for a second, in which a growing graph outgrows several tables.
-/// Ten milliseconds still let one batch reuse the buffers of the last. `MIMALLOC_PURGE_DELAY` wins.
+/// Each purge also takes the buffers that the next batch would reuse, and faulting them in again is
+/// dear: at 10 ms it took a tenth of a Kafka run. `MIMALLOC_PURGE_DELAY` wins.
 pub(crate) fn release_promptly() {
     // SAFETY: this writes a setting, on import, before any thread of this module has started.
-    unsafe { mi_option_set_default(PURGE_DELAY, 10) };
+    unsafe { mi_option_set_default(PURGE_DELAY, 100) };
 }

@@ -4,6 +4,7 @@
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
 
 use serde::Serialize;
 
@@ -17,7 +18,7 @@ const PARTS_KEPT: usize = 3;
 struct TimelineEntry {
     /// The community that it is about. A split has an entry for each piece of two or more, too.
     subject: CommunityId,
-    when: When,
+    when: Arc<When>,
     is_merge: bool,
     community: CommunityId,
     size: u32,
@@ -36,10 +37,8 @@ struct TimelineEvent {
     parts: Vec<ShownPart>,
 }
 
-#[derive(Clone, Serialize)]
+#[derive(Serialize)]
 struct Size {
-    #[serde(skip)]
-    subject: CommunityId,
     #[serde(flatten)]
     when: When,
     size: u32,
@@ -55,19 +54,20 @@ pub struct Story {
 #[derive(Default)]
 pub struct Timeline {
     entries: VecDeque<TimelineEntry>,
-    sizes: VecDeque<Size>,
+    sizes: VecDeque<(CommunityId, Arc<When>, u32)>,
 }
 
 impl Timeline {
     /// `resized` has each community of two or more whose members changed, with its size now.
     pub fn record(&mut self, outcome: &Outcome, resized: &[Ranked], when: When) {
+        let when = Arc::new(when);
         let splits = outcome.splits.iter().map(|it| (false, it.id, it.size, &it.into));
         let merges = outcome.merges.iter().map(|it| (true, it.id, it.size, &it.from));
         for (is_merge, community, size, all) in splits.chain(merges) {
             let (parts, part_count) = (largest(all), all.len() as u32);
             let entry = |subject, parts| TimelineEntry {
                 subject,
-                when,
+                when: when.clone(),
                 is_merge,
                 community,
                 size,
@@ -85,7 +85,7 @@ impl Timeline {
             }
         }
         for &(subject, size) in resized.iter().filter(|&&(_, size)| size > 0) {
-            push(&mut self.sizes, Size { subject, when, size });
+            push(&mut self.sizes, (subject, when.clone(), size));
         }
     }
 
@@ -95,15 +95,14 @@ impl Timeline {
         for entry in self.entries.iter().rev() {
             let story = stories.get_mut(&entry.subject).filter(|it| it.events.len() < limit);
             let Some(story) = story else { continue };
-            let TimelineEntry { when, community, size, part_count, .. } = *entry;
+            let (when, &TimelineEntry { community, size, part_count, .. }) = (*entry.when, entry);
             let parts = entry.parts.iter().take(part_count as usize).map(ShownPart::from).collect();
             let r#type = if entry.is_merge { "merge" } else { "split" };
             story.events.push(TimelineEvent { when, r#type, community, size, part_count, parts });
         }
-        for size in self.sizes.iter().rev() {
-            if let Some(story) = stories.get_mut(&size.subject).filter(|it| it.sizes.len() < limit)
-            {
-                story.sizes.push(size.clone());
+        for (subject, when, size) in self.sizes.iter().rev() {
+            if let Some(story) = stories.get_mut(subject).filter(|it| it.sizes.len() < limit) {
+                story.sizes.push(Size { when: **when, size: *size });
             }
         }
         stories
