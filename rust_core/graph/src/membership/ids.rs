@@ -14,6 +14,7 @@ use super::events::{Change, CommunityId, Flow};
 use super::order::{Keyed, VertexOrder, compare, sort};
 use super::table::{MembershipTable, MembershipWriter};
 use crate::store::{NONE, Store, VertexId, VertexState};
+use crate::sync::prefetch;
 
 /// An algorithm's own number for a community. It means nothing to users, and may change at will.
 /// `NONE` is the group of absent vertices.
@@ -71,14 +72,15 @@ struct Transfer {
     from: u32,
     to: u32,
     count: u32,
-    /// Whether its vertices are in `Assignment::moved`. Those that stayed are listed on demand.
+    /// Whether its vertices are in `IdAssigner::moved`. Those that stayed are listed on demand.
     is_listed: bool,
 }
 
 /// Buffers that are kept from one update to the next.
 #[derive(Default)]
 pub(crate) struct IdAssigner {
-    /// Each vertex that changed group, and its transfer. In the end, each whose id changes.
+    /// Each vertex that changed group, and its transfer. In the end, each whose id changes, and the
+    /// tally of its new group.
     moved: Vec<Keyed>,
     tallies: Vec<ChangedGroup>,
     /// The latest tally of the groups that share their low bits. Groups come in runs, which this
@@ -124,10 +126,11 @@ impl IdAssigner {
         self.choose_ids();
         list_stayers(self, |tally, _| tally.new_id != tally.old_id)?;
         let (tallies, transfers) = (&self.tallies, &self.transfers);
-        self.moved.retain_mut(|(key, vertex, transfer)| {
-            let Transfer { from, to, .. } = transfers[*transfer as usize];
+        self.moved.retain_mut(|entry| {
+            let (_, vertex, transfer) = *entry;
+            let Transfer { from, to, .. } = transfers[transfer as usize];
             let (old, new) = (tallies[from as usize].old_id, tallies[to as usize].new_id);
-            (old != new || new == 0).then(|| *key = order.key(*vertex)).is_some()
+            (old != new || new == 0).then(|| *entry = (order.key(vertex), vertex, to)).is_some()
         });
         sort(order, &mut self.moved);
         Ok(())
@@ -150,13 +153,13 @@ impl IdAssigner {
         self.tallies.reserve(moves.len());
         self.transfers.reserve(moves.len());
         self.chains.resize((2 * moves.len()).next_power_of_two(), UNSET);
-        let prefetch = |&(vertex, _): &(VertexId, Group)| {
+        let load = |&(vertex, _): &(VertexId, Group)| {
             store.prefetch(vertex);
             table.prefetch(vertex);
         };
-        moves.iter().take(AHEAD).for_each(prefetch);
+        moves.iter().take(AHEAD).for_each(load);
         for (index, &(vertex, before)) in moves.iter().enumerate() {
-            moves.get(index + AHEAD).map(prefetch);
+            moves.get(index + AHEAD).map(load);
             // Only a vertex's first entry has its group from before the update.
             let record = &store[vertex];
             if moves[..index].get(record.mark()).is_some_and(|first| first.0 == vertex) {
@@ -333,10 +336,13 @@ impl IdAssigner {
             writer.replace_community(tally.old_size, tally.new_size);
         }
         self.changes.clear();
-        self.changes.extend(self.moved.iter().map(|&(_, vertex, transfer)| {
-            let Transfer { from, to, .. } = self.transfers[transfer as usize];
-            let (old, target) =
-                (self.tallies[from as usize].old_id, &mut self.tallies[to as usize]);
+        self.changes.extend(self.moved.iter().enumerate().map(|(index, &(_, vertex, to))| {
+            // In user order, they lie anywhere in memory.
+            if let Some(&(_, vertex, to)) = self.moved.get(index + AHEAD) {
+                table.prefetch(vertex);
+                prefetch(&self.tallies[to as usize].new_id);
+            }
+            let (old, target) = (table.id_of(vertex), &mut self.tallies[to as usize]);
             if target.new_id == 0 && target.group != NONE {
                 writer.stats.last_id += 1;
                 target.new_id = writer.stats.last_id;
