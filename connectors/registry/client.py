@@ -20,7 +20,7 @@ class Reference(BaseModel):
     version: int
 
 
-class Source(BaseModel):
+class SchemaSource(BaseModel):
     """A schema as it was registered."""
 
     text: str = Field(alias="schema")
@@ -28,7 +28,7 @@ class Source(BaseModel):
     references: list[Reference] | None = None
 
 
-class Client:
+class RegistryClient:
     """Its calls raise Unavailable where asking again may help."""
 
     def __init__(self, options: RegistryOptions) -> None:
@@ -49,13 +49,13 @@ class Client:
     def close(self) -> None:
         self._web.close()
 
-    def schema(self, number: int) -> Source | None:
+    def schema(self, number: int) -> SchemaSource | None:
         """None if the registry says that it has no schema with this id."""
         return self._get(f"/schemas/ids/{number}")
 
-    def references(self, source: Source) -> dict[str, Source]:
+    def references(self, source: SchemaSource) -> dict[str, SchemaSource]:
         """All that it refers to, directly or not, by name."""
-        found: dict[str, Source] = {}
+        found: dict[str, SchemaSource] = {}
         waiting = list(source.references or ())
         while waiting:
             if (wanted := waiting.pop(0)).name in found:
@@ -71,7 +71,7 @@ class Client:
             waiting += other.references or ()
         return found
 
-    def _get(self, path: str) -> Source | None:
+    def _get(self, path: str) -> SchemaSource | None:
         status, answer = self._web.ask("GET", path)
         if status == httpx.codes.NOT_FOUND and _error_code(answer) in _NO_SUCH_SCHEMA:
             return None
@@ -82,7 +82,7 @@ class Client:
             )
         if status == httpx.codes.OK:
             try:
-                return Source.model_validate(answer)
+                return SchemaSource.model_validate(answer)
             except ValidationError:
                 pass
         # A gateway may say anything while the registry behind it is down, a 404 too.

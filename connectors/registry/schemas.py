@@ -42,9 +42,9 @@ class _Missing(Exception):
 class Schemas:
     def __init__(self, options: RegistryOptions) -> None:
         # Imported here, because httpx is slow to import and most runs have no registry.
-        from livescc.connectors.registry.client import Client
+        from livescc.connectors.registry.client import RegistryClient
 
-        self._client = Client(options)
+        self._client = RegistryClient(options)
         self._schema: Callable[[int], Schema | None] = lru_cache(SCHEMAS_KEPT)(self._fetch)
         self._missing: set[int] = set()
         self._forget_at = 0.0

@@ -4,6 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use livescc_stream::decode::{self, Options, Time, file};
+use livescc_stream::kafka;
 use parking_lot::Mutex;
 use pyo3::create_exception;
 use pyo3::exceptions::PyValueError;
@@ -27,7 +28,7 @@ fn microseconds(seconds: f64) -> Time {
 }
 
 #[pyclass(frozen, module = "livescc._core")]
-pub struct Records(pub decode::Records);
+pub struct Records(pub Arc<kafka::Fetched>);
 
 #[pymethods]
 impl Records {
@@ -39,13 +40,14 @@ impl Records {
         offset: i64,
         keys: Vec<Option<PyBackedBytes>>,
     ) -> Self {
-        let mut records = decode::Records::default();
+        let mut records = kafka::Fetched::default();
         let mut keys = keys.iter();
         for (value, offset) in values.iter().zip(offset..) {
             let key = keys.next().and_then(Option::as_deref);
-            records.push_keyed(key, value.as_deref(), decode::Place::Offset { partition, offset });
+            let value = value.as_deref();
+            records.push(kafka::Record { partition, offset, timestamp: -1, key, value });
         }
-        Self(records)
+        Self(records.into())
     }
 
     fn __len__(&self) -> usize {
@@ -53,7 +55,7 @@ impl Records {
     }
 
     fn schema_ids(&self, py: Python<'_>) -> (BTreeSet<u32>, BTreeSet<u32>) {
-        py.detach(|| decode::schema_ids(&self.0)).into()
+        py.detach(|| decode::schema_ids(self.0.records())).into()
     }
 }
 
@@ -102,7 +104,7 @@ impl Decoder {
         schemas: HashMap<u32, Py<Schema>>,
     ) -> Chunk {
         let schemas = schemas.iter().map(|(&id, schema)| (id, schema.get().0.clone())).collect();
-        Chunk(py.detach(|| self.0.decode_with(&records.0, schemas, microseconds(clock))))
+        Chunk(py.detach(|| self.0.decode_with(records.0.records(), schemas, microseconds(clock))))
     }
 }
 

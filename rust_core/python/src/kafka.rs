@@ -1,10 +1,12 @@
 //! Binding for Kafka's record batches.
 
-use livescc_stream::decode::{self, Place};
+use std::sync::Arc;
+
 use livescc_stream::kafka;
 use parking_lot::Mutex;
 use pyo3::exceptions::{PyException, PyIndexError, PyValueError};
 use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedBytes;
 use pyo3::types::PyBytes;
 
 use crate::decode::Records;
@@ -20,7 +22,7 @@ type RecordTuple<'a> = (i32, i64, Option<&'a [u8]>, Option<&'a [u8]>);
 
 #[pyclass(frozen, module = "livescc._core")]
 pub struct Fetched {
-    pub records: kafka::Fetched,
+    pub records: Arc<kafka::Fetched>,
 }
 
 #[pymethods]
@@ -37,15 +39,8 @@ impl Fetched {
         format!("{:016x}", py.detach(|| self.records.digest()))
     }
 
-    fn values(&self, py: Python<'_>) -> Records {
-        py.detach(|| {
-            let mut values =
-                decode::Records::with_capacity(self.records.len(), self.records.size());
-            for kafka::Record { partition, offset, key, value, .. } in self.records.iter() {
-                values.push_keyed(key, value, Place::Offset { partition, offset });
-            }
-            Records(values)
-        })
+    fn values(&self) -> Records {
+        Records(self.records.clone())
     }
 
     fn to_list(&self) -> Vec<RecordTuple<'_>> {
@@ -92,7 +87,7 @@ impl Merger {
         &self,
         py: Python<'_>,
         partition: usize,
-        batches: &[u8],
+        batches: PyBackedBytes,
         aborted: Vec<(i64, i64)>,
     ) -> PyResult<()> {
         self.check(partition)?;
@@ -116,7 +111,7 @@ impl Merger {
     ) -> PyResult<Option<Fetched>> {
         let limit = kafka::Limit { ends, records: records.unwrap_or(usize::MAX) };
         let taken = py.detach(|| self.0.lock().take(&limit)).map_err(read_error)?;
-        Ok(taken.map(|records| Fetched { records }))
+        Ok(taken.map(|records| Fetched { records: records.into() }))
     }
 }
 

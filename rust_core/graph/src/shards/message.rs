@@ -42,13 +42,13 @@ pub(super) fn owner(vertex: VertexId, shards: u32) -> (u32, usize) {
 
 /// A place in one set of neighbours. It holds until the set is edited.
 #[derive(Clone, Copy)]
-pub(super) struct Cursor {
+pub(super) struct NeighbourCursor {
     pub(super) vertex: VertexId,
     pub(super) side: Side,
     pub(super) offset: u32,
 }
 
-impl Cursor {
+impl NeighbourCursor {
     pub(super) fn start(vertex: VertexId, side: Side) -> Self {
         Self { vertex, side, offset: 0 }
     }

@@ -12,7 +12,7 @@ use std::sync::{Arc, OnceLock};
 use foldhash::HashMap;
 use parking_lot::Mutex;
 
-use super::message::{self, Cursor, flagged, owner, wide_from_words};
+use super::message::{self, NeighbourCursor, flagged, owner, wide_from_words};
 use crate::error::GraphError;
 use crate::store::{Adjacency, Side, VertexId};
 
@@ -77,7 +77,7 @@ impl Edits {
 
 /// Part of one set of neighbours.
 pub(super) struct Page<'a> {
-    pub(super) cursor: Cursor,
+    pub(super) cursor: NeighbourCursor,
     /// Of the whole set.
     pub(super) size: usize,
     pub(super) neighbours: &'a [VertexId],
@@ -85,7 +85,7 @@ pub(super) struct Page<'a> {
 
 impl Page<'_> {
     pub(super) fn edges(&self) -> impl Iterator<Item = (VertexId, VertexId)> {
-        let Cursor { vertex, side, .. } = self.cursor;
+        let NeighbourCursor { vertex, side, .. } = self.cursor;
         let edge = move |&other| if side == Side::Out { (vertex, other) } else { (other, vertex) };
         self.neighbours.iter().map(edge)
     }
@@ -97,7 +97,7 @@ struct ReadAhead(HashMap<[u32; 2], (usize, Vec<VertexId>)>);
 
 impl ReadAhead {
     fn get(&self, vertex: VertexId, side: Side, limit: usize) -> Option<(usize, &[VertexId])> {
-        let (size, members) = self.0.get(&Cursor::start(vertex, side).to_words())?;
+        let (size, members) = self.0.get(&NeighbourCursor::start(vertex, side).to_words())?;
         Some((*size, members.get(..limit.min(*size))?))
     }
 }
@@ -175,7 +175,7 @@ impl Remote {
     pub(super) fn round(
         &self,
         edits: &mut Edits,
-        queue: &mut VecDeque<Cursor>,
+        queue: &mut VecDeque<NeighbourCursor>,
         (budget, first_page): (usize, usize),
         mut visit: impl FnMut(Page),
     ) -> Result<()> {
@@ -206,7 +206,7 @@ impl Remote {
                 let page = cursors.next().zip(after.split_at_checked(length as usize));
                 let (&cursor, (neighbours, after)) = page.ok_or_else(|| self.malformed(shard))?;
                 visit(Page { cursor, size: size as usize, neighbours });
-                queue.extend((offset != 0).then_some(Cursor { offset, ..cursor }));
+                queue.extend((offset != 0).then_some(NeighbourCursor { offset, ..cursor }));
                 rest = after;
             }
             cursors.rev().for_each(|&unanswered| queue.push_front(unanswered));
@@ -229,7 +229,8 @@ impl Remote {
         if coming.peek().is_none_or(is_held) {
             return;
         }
-        let mut queue = coming.take(TAILS.max(2)).map(|it| Cursor::start(it, side)).collect();
+        let mut queue =
+            coming.take(TAILS.max(2)).map(|it| NeighbourCursor::start(it, side)).collect();
         let mut sets = HashMap::default();
         _ = self.round(&mut self.no_edits(), &mut queue, (READ_AHEAD, limit), |page| {
             sets.insert(page.cursor.to_words(), (page.size, page.neighbours.to_vec()));
@@ -249,7 +250,8 @@ impl Remote {
             into.extend(members);
             return size;
         }
-        let (mut queue, mut size, mut left) = ([Cursor::start(vertex, side)].into(), 0, limit);
+        let (mut queue, mut size, mut left) =
+            ([NeighbourCursor::start(vertex, side)].into(), 0, limit);
         loop {
             let limits = (left.min(PIECE), usize::MAX);
             let read = self.round(&mut self.no_edits(), &mut queue, limits, |page| {
@@ -287,7 +289,8 @@ impl Remote {
             }
             let tails = start..vertices.end.min(start + TAILS as u32);
             let mut sets = vec![Vec::new(); tails.len()];
-            let mut queue: VecDeque<_> = tails.map(|tail| Cursor::start(tail, Side::Out)).collect();
+            let mut queue: VecDeque<_> =
+                tails.map(|tail| NeighbourCursor::start(tail, Side::Out)).collect();
             while !queue.is_empty() && self.check().is_ok() {
                 _ = self.round(&mut self.no_edits(), &mut queue, (PIECE, usize::MAX), |page| {
                     sets[(page.cursor.vertex - start) as usize].extend_from_slice(page.neighbours);

@@ -3,7 +3,7 @@
 use foldhash::HashMap;
 use parking_lot::Mutex;
 
-use super::message::{self, Cursor, FLAG, owner, wide_to_words};
+use super::message::{self, FLAG, NeighbourCursor, owner, wide_to_words};
 use super::remote::Transport;
 use crate::store::{MAX_VERTEX, NONE, Neighbours, Side, VertexId};
 use crate::sync::prefetch;
@@ -140,7 +140,9 @@ impl Shard {
     fn read(&self, cursors: &[[u32; 2]], budget: usize, first_page: usize) -> Vec<u32> {
         let mut answer = Vec::from(wide_to_words(self.edges));
         let mut left = budget;
-        for Cursor { vertex, side, offset } in cursors.iter().copied().map(Cursor::from_words) {
+        for NeighbourCursor { vertex, side, offset } in
+            cursors.iter().copied().map(NeighbourCursor::from_words)
+        {
             let set = self.set(vertex, side);
             let (slots, size) = set.map_or((&[][..], 0), |set| (set.slots(), set.len()));
             let most = if offset == 0 { left.min(first_page) } else { left };

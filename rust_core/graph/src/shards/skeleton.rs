@@ -16,7 +16,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use foldhash::{HashMap, HashSet};
 
-use super::message::Cursor;
+use super::message::NeighbourCursor;
 use super::remote::{Edits, PIECE, Remote};
 use crate::algorithm::Algorithm;
 use crate::error::GraphError;
@@ -273,8 +273,10 @@ impl<A: Algorithm> Skeleton<'_, A> {
     }
 }
 
-fn both_sides(vertices: impl Iterator<Item = VertexId>) -> VecDeque<Cursor> {
-    vertices.flat_map(|vertex| Side::BOTH.map(|side| Cursor::start(vertex, side))).collect()
+fn both_sides(vertices: impl Iterator<Item = VertexId>) -> VecDeque<NeighbourCursor> {
+    vertices
+        .flat_map(|vertex| Side::BOTH.map(|side| NeighbourCursor::start(vertex, side)))
+        .collect()
 }
 
 /// The size of the smaller of the two sets that an edge belongs in.

@@ -2,13 +2,12 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use rayon::prelude::*;
-use rayon::{ThreadPool, ThreadPoolBuilder};
+use livescc_graph::Pool;
 
 use super::binary;
 use super::json::quick;
 use super::records::Span;
-use super::registry::{Framed, Reader, Schemas};
+use super::registry::{Framed, RecordReader, Schemas};
 use super::reject::Fault;
 use super::row::builder::{Builder, Input};
 use super::row::columns::Role;
@@ -16,7 +15,7 @@ use super::table::Table;
 use super::{Cause, Chunk, Format, MAX_RECORD_BYTES, Options, Records, Reject, Time};
 
 /// The fewest records that are worth waking another thread for.
-const MIN_SHARE: usize = 2048;
+const SHARE: usize = 2048;
 
 /// How the records of one input are written.
 #[derive(Default)]
@@ -34,7 +33,7 @@ pub struct Decoder {
     /// Whether our own field names and words mean what they usually do.
     has_fast_path: bool,
     uses_templates: bool,
-    pool: Option<ThreadPool>,
+    pool: Pool,
 }
 
 impl Decoder {
@@ -46,10 +45,7 @@ impl Decoder {
             });
         let has_fast_path =
             !is_mapped && !matches!(options.format, Format::Debezium | Format::Jetstream);
-        let threads = ThreadPoolBuilder::new().thread_name(|index| format!("decode-{index}"));
-        // Without threads the work is slower, and the result is the same.
-        let pool = (workers > 1).then(|| threads.num_threads(workers).build().ok()).flatten();
-        Self { options, has_fast_path, uses_templates: true, pool }
+        Self { options, has_fast_path, uses_templates: true, pool: Pool::new(workers) }
     }
 
     /// For tests and benchmarks, which compare the two paths.
@@ -90,14 +86,13 @@ impl Decoder {
             let keys = keyed.map(|records| (records, first));
             self.decode_share(Input { bytes, spans, keys, at: 0 }, dialect, clock)
         };
-        let Some(pool) = self.pool.as_ref().filter(|_| spans.len() >= 2 * MIN_SHARE) else {
+        if self.pool.threads() == 1 || spans.len() < 2 * SHARE {
             return decode(0, spans);
-        };
-        let shares = pool.current_num_threads().min(spans.len() / MIN_SHARE);
-        let size = spans.len().div_ceil(shares);
-        let shares = spans.par_chunks(size).enumerate();
-        let parts: Vec<_> =
-            pool.install(|| shares.map(|(at, share)| decode(at * size, share)).collect());
+        }
+        // More shares than threads, so that one that is late holds up little.
+        let size = spans.len().div_ceil(2 * self.pool.threads()).max(SHARE);
+        let shares = spans.chunks(size).enumerate();
+        let parts = self.pool.map(shares, true, |(at, share)| decode(at * size, share));
         let mut chunk = Chunk::default();
         parts.into_iter().for_each(|part| chunk.append(part));
         chunk
@@ -107,7 +102,7 @@ impl Decoder {
         let Input { bytes, spans, .. } = input;
         let mut builder = Builder::new(&self.options, clock, spans.len());
         builder.input = input;
-        let reader = &mut Reader::new(self.uses_templates, &dialect.schemas);
+        let reader = &mut RecordReader::new(self.uses_templates, &dialect.schemas);
         let start = spans.first().map_or(0, |span| span.bytes.start);
         let end = spans.last().map_or(0, |span| span.bytes.end);
         // One check of the whole share is several times cheaper than one for each record.
@@ -138,7 +133,7 @@ impl Decoder {
     fn decode_framed<'s>(
         &self,
         record: Framed<'s, '_>,
-        reader: &mut Reader<'s>,
+        reader: &mut RecordReader<'s>,
         builder: &mut Builder<'_>,
     ) -> Result<(), Fault> {
         if self.has_fast_path
@@ -153,7 +148,7 @@ impl Decoder {
         &self,
         record: &[u8],
         dialect: &Dialect,
-        reader: &mut Reader<'_>,
+        reader: &mut RecordReader<'_>,
         builder: &mut Builder<'_>,
     ) -> Result<(), Fault> {
         if let Ok(text) = simdutf8::basic::from_utf8(binary::unframed(record)) {
@@ -174,7 +169,7 @@ impl Decoder {
         &self,
         text: &str,
         dialect: &Dialect,
-        reader: &mut Reader<'_>,
+        reader: &mut RecordReader<'_>,
         builder: &mut Builder<'_>,
     ) -> Result<(), Fault> {
         let text = text.strip_prefix('\u{FEFF}').unwrap_or(text);

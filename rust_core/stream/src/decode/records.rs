@@ -43,21 +43,15 @@ pub(super) struct Span {
 /// Records in the order in which they are to be applied.
 #[derive(Clone, Debug, Default)]
 pub struct Records {
+    /// Each record's key, and then its value.
     pub(super) bytes: Vec<u8>,
+    /// Of the values.
     pub(super) spans: Vec<Span>,
-    key_bytes: Vec<u8>,
-    /// Where each record's key ends.
-    key_ends: Vec<usize>,
 }
 
 impl Records {
     pub fn with_capacity(records: usize, bytes: usize) -> Self {
-        Self {
-            bytes: Vec::with_capacity(bytes),
-            spans: Vec::with_capacity(records),
-            key_bytes: Vec::new(),
-            key_ends: Vec::with_capacity(records),
-        }
+        Self { bytes: Vec::with_capacity(bytes), spans: Vec::with_capacity(records) }
     }
 
     pub fn len(&self) -> usize {
@@ -68,6 +62,11 @@ impl Records {
         self.spans.is_empty()
     }
 
+    /// Each record's key, and then its value.
+    pub fn bytes(&self) -> &[u8] {
+        &self.bytes
+    }
+
     #[inline]
     pub fn push(&mut self, value: Option<&[u8]>, place: Place) {
         self.push_keyed(None, value, place);
@@ -76,16 +75,15 @@ impl Records {
     /// A null key or value is held as an empty one.
     #[inline]
     pub fn push_keyed(&mut self, key: Option<&[u8]>, value: Option<&[u8]>, place: Place) {
-        self.key_bytes.extend_from_slice(key.unwrap_or_default());
-        self.key_ends.push(self.key_bytes.len());
+        self.bytes.extend_from_slice(key.unwrap_or_default());
         let start = self.bytes.len();
         self.bytes.extend_from_slice(value.unwrap_or_default());
         self.spans.push(Span { bytes: start..self.bytes.len(), place });
     }
 
     pub fn key(&self, index: usize) -> &[u8] {
-        let start = index.checked_sub(1).map_or(0, |before| self.key_ends[before]);
-        &self.key_bytes[start..self.key_ends[index]]
+        let start = index.checked_sub(1).map_or(0, |before| self.spans[before].bytes.end);
+        &self.bytes[start..self.spans[index].bytes.start]
     }
 
     pub fn iter(&self) -> impl ExactSizeIterator<Item = (&[u8], Place)> {

@@ -1,6 +1,6 @@
 //! Committed records, in the order in which they are to be applied.
 
-use std::ops::Range;
+use crate::decode::{Place, Records};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Record<'a> {
@@ -13,71 +13,66 @@ pub struct Record<'a> {
     pub value: Option<&'a [u8]>,
 }
 
-struct RecordSpan {
-    partition: i32,
-    offset: i64,
-    timestamp: i64,
-    key: Option<Range<u32>>,
-    value: Option<Range<u32>>,
-}
-
-/// Holds less than 4 GiB: the merger stops long before.
+/// The records as the decoder takes them, and what that leaves out.
 #[derive(Default)]
 pub struct Fetched {
-    entries: Vec<RecordSpan>,
-    bytes: Vec<u8>,
+    records: Records,
+    timestamps: Vec<i64>,
+    /// Whether each has a key, and a value.
+    fields: Vec<[bool; 2]>,
 }
 
 impl Fetched {
     /// Empty, with room for as much as `other` holds.
     pub(super) fn sized_like(other: &Self) -> Self {
-        let bytes = other.size() + other.size() / 16;
-        Self { entries: Vec::with_capacity(other.len()), bytes: Vec::with_capacity(bytes) }
+        Self {
+            records: Records::with_capacity(other.len(), other.size() + other.size() / 16),
+            timestamps: Vec::with_capacity(other.len()),
+            fields: Vec::with_capacity(other.len()),
+        }
     }
 
     pub fn len(&self) -> usize {
-        self.entries.len()
+        self.records.len()
     }
 
     pub fn is_empty(&self) -> bool {
-        self.entries.is_empty()
+        self.records.is_empty()
     }
 
     /// The bytes of all keys and values.
     pub fn size(&self) -> usize {
-        self.bytes.len()
+        self.records.bytes().len()
+    }
+
+    pub fn records(&self) -> &Records {
+        &self.records
     }
 
     #[inline]
-    pub fn push(&mut self, record: Record<'_>) {
-        let mut keep = |field: &[u8]| {
-            let start = self.bytes.len() as u32;
-            self.bytes.extend_from_slice(field);
-            start..u32::try_from(self.bytes.len()).expect("less than 4 GiB of records")
-        };
-        let (key, value) = (record.key.map(&mut keep), record.value.map(&mut keep));
-        let Record { partition, offset, timestamp, .. } = record;
-        self.entries.push(RecordSpan { partition, offset, timestamp, key, value });
+    pub fn push(&mut self, Record { partition, offset, timestamp, key, value }: Record<'_>) {
+        self.records.push_keyed(key, value, Place::Offset { partition, offset });
+        self.timestamps.push(timestamp);
+        self.fields.push([key.is_some(), value.is_some()]);
     }
 
     pub fn iter(&self) -> impl ExactSizeIterator<Item = Record<'_>> {
-        let field = |range: &Range<u32>| &self.bytes[range.start as usize..range.end as usize];
-        self.entries.iter().map(move |entry| Record {
-            partition: entry.partition,
-            offset: entry.offset,
-            timestamp: entry.timestamp,
-            key: entry.key.as_ref().map(field),
-            value: entry.value.as_ref().map(field),
+        self.records.iter().enumerate().map(|(index, (value, place))| {
+            let Place::Offset { partition, offset } = place else { unreachable!("see `push`") };
+            let [has_key, has_value] = self.fields[index];
+            let (key, value) =
+                (has_key.then(|| self.records.key(index)), has_value.then_some(value));
+            Record { partition, offset, timestamp: self.timestamps[index], key, value }
         })
     }
 
     /// The earliest timestamp that a record has.
     pub fn oldest(&self) -> Option<i64> {
-        self.entries.iter().map(|entry| entry.timestamp).filter(|&time| time >= 0).min()
+        self.timestamps.iter().copied().filter(|&time| time >= 0).min()
     }
 
     /// A hash of the keys and values in order. The journal keeps it, so it must never change.
     pub fn digest(&self) -> u64 {
-        xxhash_rust::xxh3::xxh3_64(&self.bytes)
+        xxhash_rust::xxh3::xxh3_64(self.records.bytes())
     }
 }

@@ -8,6 +8,8 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
 
+use bytes::Bytes;
+
 use super::fetched::Fetched;
 use super::partition::{AbortedTransaction, Front, PartitionQueue};
 use super::wire::ReadError;
@@ -41,10 +43,10 @@ impl Merger {
     pub fn feed(
         &mut self,
         partition: usize,
-        bytes: &[u8],
+        answer: impl AsRef<[u8]> + Send + 'static,
         aborted: Vec<AbortedTransaction>,
     ) -> Result<(), ReadError> {
-        self.partitions[partition].feed(bytes, aborted)
+        self.partitions[partition].feed(Bytes::from_owner(answer), aborted)
     }
 
     /// Notes that a partition's log has nothing from where the next fetch would start to `offset`.

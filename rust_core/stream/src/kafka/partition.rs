@@ -2,6 +2,8 @@
 
 use std::collections::VecDeque;
 
+use bytes::Bytes;
+
 use super::fetched::Record;
 use super::unpack::{BatchUnpacker, Located};
 use super::wire::{self, BatchFault, Header, ReadError};
@@ -14,7 +16,8 @@ pub struct AbortedTransaction {
 }
 
 enum Queued {
-    Records(Header, Vec<u8>),
+    /// A part of a fetch's answer, and the bytes that are freed along with it.
+    Records(Header, Bytes, usize),
     /// A transaction marker, or records that were aborted.
     Hidden(Header),
     /// The log has nothing more below this offset.
@@ -61,12 +64,12 @@ impl PartitionQueue {
     /// Takes the answer to a fetch that started at `fetched_to`.
     pub fn feed(
         &mut self,
-        mut bytes: &[u8],
+        answer: Bytes,
         mut aborted: Vec<AbortedTransaction>,
     ) -> Result<(), ReadError> {
         aborted.sort_by_key(|transaction| transaction.first_offset);
         let mut upcoming = aborted.into_iter().peekable();
-        let mut aborting = Vec::new();
+        let (mut aborting, mut bytes, mut last_kept) = (Vec::new(), &answer[..], None);
         while let Some(batch) = wire::split_batch(&mut bytes) {
             let header =
                 Header::parse(batch).map_err(|fault| self.error(self.fetched_to, fault))?;
@@ -87,9 +90,14 @@ impl PartitionQueue {
             if hidden {
                 self.queue.push_back(Queued::Hidden(header));
             } else {
-                self.queued_bytes += batch.len();
-                self.queue.push_back(Queued::Records(header, batch.to_vec()));
+                last_kept = Some(self.queue.len());
+                self.queue.push_back(Queued::Records(header, answer.slice_ref(batch), 0));
             }
+        }
+        // However little of the answer is wanted, all of it is held until its last batch is read.
+        if let Some(Queued::Records(.., held)) = last_kept.map(|last| &mut self.queue[last]) {
+            *held = answer.len();
+            self.queued_bytes += answer.len();
         }
         Ok(())
     }
@@ -148,8 +156,8 @@ impl PartitionQueue {
         }
         match self.queue.pop_front() {
             None => return Ok(false),
-            Some(Queued::Records(header, batch)) => {
-                self.queued_bytes -= batch.len();
+            Some(Queued::Records(header, batch, held)) => {
+                self.queued_bytes -= held;
                 self.open = Some(BatchUnpacker::new(header, batch)?);
             }
             Some(Queued::Hole(hole_end)) => {

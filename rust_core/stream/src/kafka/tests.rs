@@ -48,7 +48,7 @@ fn merger(starts: &[i64]) -> Merger {
 
 fn read(bytes: &[u8], end: i64) -> Result<Option<Fetched>, ReadError> {
     let mut merger = merger(&[0]);
-    merger.feed(0, bytes, Vec::new())?;
+    merger.feed(0, bytes.to_vec(), Vec::new())?;
     merger.take(&Limit { ends: vec![end], records: usize::MAX })
 }
 
@@ -67,7 +67,7 @@ fn take(merger: &mut Merger, logs: &[Vec<Vec<u8>>], limit: &Limit, seed: u64) ->
         if let Some(next) =
             logs[partition].get(merger.partitions()[partition].fetched_to as usize / 3)
         {
-            merger.feed(partition, next, Vec::new()).unwrap();
+            merger.feed(partition, next.clone(), Vec::new()).unwrap();
         }
     }
 }
@@ -94,8 +94,8 @@ fn boundaries_alone_replay_a_batch() {
 #[test]
 fn the_earlier_record_goes_first_and_the_lower_partition_wins_a_tie() {
     let mut merger = merger(&[0, 0]);
-    merger.feed(0, &[batch(0, 5, &[b"a"]), batch(1, 1, &[b"b"])].concat(), Vec::new()).unwrap();
-    merger.feed(1, &[batch(0, 4, &[b"c"]), batch(1, 5, &[b"d"])].concat(), Vec::new()).unwrap();
+    merger.feed(0, [batch(0, 5, &[b"a"]), batch(1, 1, &[b"b"])].concat(), Vec::new()).unwrap();
+    merger.feed(1, [batch(0, 4, &[b"c"]), batch(1, 5, &[b"d"])].concat(), Vec::new()).unwrap();
     let fetched = merger.take(&Limit { ends: vec![2, 2], records: 9 }).unwrap().unwrap();
     assert_eq!(places(&fetched), [(1, 0), (0, 0), (0, 1), (1, 1)]);
 }
@@ -105,15 +105,38 @@ fn a_cut_off_batch_waits_for_the_next_fetch() {
     let (first, second) = (batch(0, 0, &[b"a"]), batch(1, 0, &[b"b"]));
     for cut in 0..second.len() {
         let mut merger = merger(&[0]);
-        merger.feed(0, &[&first, &second[..cut]].concat(), Vec::new()).unwrap();
+        merger.feed(0, [&first, &second[..cut]].concat(), Vec::new()).unwrap();
         assert_eq!(merger.partitions()[0].fetched_to, 1);
     }
 }
 
 #[test]
+fn an_answer_counts_whole_until_its_last_batch_is_read() {
+    let unwanted = &batch(2, 0, &[&[0; 1000]])[..900];
+    let answer = [&batch(0, 0, &[b"a"]), &batch(1, 0, &[b"b"]), unwanted].concat();
+    let mut merger = merger(&[0]);
+    merger.feed(0, answer.clone(), Vec::new()).unwrap();
+    for (end, held) in [(1, answer.len()), (2, 0)] {
+        merger.take(&Limit { ends: vec![end], records: 9 }).unwrap();
+        assert_eq!(merger.partitions()[0].queued_bytes, held);
+    }
+}
+
+#[test]
+fn an_empty_field_is_not_a_null_one_and_the_digest_is_of_keys_and_values() {
+    let fields: [Option<&[u8]>; 3] = [None, Some(b""), Some(b"ab")];
+    let pairs = fields.iter().flat_map(|&key| fields.map(|value| (key, value)));
+    let record = |((key, value), offset)| Record { partition: 1, offset, timestamp: 5, key, value };
+    let (records, mut fetched) = (Vec::from_iter(pairs.zip(0..).map(record)), Fetched::default());
+    records.iter().for_each(|&record| fetched.push(record));
+    assert_eq!(Vec::from_iter(fetched.iter()), records);
+    assert_eq!(fetched.digest(), xxhash_rust::xxh3::xxh3_64(&b"ab".repeat(6)));
+}
+
+#[test]
 fn missing_offsets_are_noted() {
     let mut merger = merger(&[0]);
-    merger.feed(0, &[batch(0, 0, &[b"a"]), batch(7, 0, &[b"b"])].concat(), Vec::new()).unwrap();
+    merger.feed(0, [batch(0, 0, &[b"a"]), batch(7, 0, &[b"b"])].concat(), Vec::new()).unwrap();
     merger.take(&Limit { ends: vec![8], records: 9 }).unwrap();
     assert_eq!(merger.partitions()[0].hole_end, Some(7));
 }

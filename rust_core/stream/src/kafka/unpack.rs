@@ -3,6 +3,8 @@
 use std::io::{self, Cursor, Read};
 use std::ops::Range;
 
+use bytes::Bytes;
+
 use super::wire::{self, BatchFault, HEADER_BYTES, Header, MAX_VARINT_BYTES};
 
 /// A longer key or value is cut to this length, so a decompression bomb takes bounded memory.
@@ -26,13 +28,13 @@ pub struct BatchUnpacker {
     pub header: Header,
     records_left: u32,
     /// The decompressed bytes at hand, and how many of them have been read.
-    window: Vec<u8>,
+    window: Bytes,
     read: usize,
     rest: Option<Box<dyn Read + Send>>,
 }
 
 impl BatchUnpacker {
-    pub fn new(header: Header, batch: Vec<u8>) -> Result<Self, BatchFault> {
+    pub fn new(header: Header, batch: Bytes) -> Result<Self, BatchFault> {
         let plain =
             |window, read| Self { header, records_left: header.records, window, read, rest: None };
         let mut body = Cursor::new(batch);
@@ -42,12 +44,12 @@ impl BatchUnpacker {
                 return Ok(plain(body.into_inner(), HEADER_BYTES));
             }
             1 => Box::new(flate2::bufread::MultiGzDecoder::new(body)),
-            2 => return Ok(plain(unsnappy(&body.get_ref()[HEADER_BYTES..])?, 0)),
+            2 => return Ok(plain(unsnappy(&body.get_ref()[HEADER_BYTES..])?.into(), 0)),
             3 => Box::new(lz4_flex::frame::FrameDecoder::new(body)),
             4 => Box::new(zstd::Decoder::with_buffer(body)?),
             codec => return Err(BatchFault::UnknownCodec(codec)),
         };
-        Ok(Self { rest: Some(rest), ..plain(Vec::new(), 0) })
+        Ok(Self { rest: Some(rest), ..plain(Bytes::new(), 0) })
     }
 
     /// The key or the value of the record that `next` gave last.
@@ -112,9 +114,11 @@ impl BatchUnpacker {
     fn fill(&mut self, wanted: usize) -> io::Result<()> {
         let unread = self.window.len() - self.read;
         if let Some(rest) = self.rest.as_mut().filter(|_| unread < wanted) {
-            self.window.drain(..self.read);
-            self.read = 0;
-            rest.take((wanted - unread).max(READ_BYTES) as u64).read_to_end(&mut self.window)?;
+            let more = (wanted - unread).max(READ_BYTES);
+            let mut window = Vec::with_capacity(unread + READ_BYTES);
+            window.extend_from_slice(&self.window[self.read..]);
+            rest.take(more as u64).read_to_end(&mut window)?;
+            (self.window, self.read) = (window.into(), 0);
         }
         Ok(())
     }

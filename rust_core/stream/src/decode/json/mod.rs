@@ -41,13 +41,13 @@ enum Plan {
 pub(super) struct ScalarPlan(Plan);
 
 /// Keeps what a record has in common with the next ones. That saves time, and changes no result.
-pub(super) struct Reader {
+pub(super) struct JsonReader {
     templates: Templates<Plan>,
     schema: Schema,
     keys: KeyReader,
 }
 
-impl Reader {
+impl JsonReader {
     pub fn new(uses_templates: bool) -> Self {
         let (templates, keys) = (Templates::new(uses_templates), KeyReader::new(uses_templates));
         Self { templates, schema: Schema::default(), keys }

@@ -4,7 +4,7 @@ use serde::Deserialize;
 
 use super::outline::Outline;
 use super::quick::OwnFields;
-use super::value::{self, Cursor, Misfit, Name, Value};
+use super::value::{self, Misfit, Name, Unread, Value};
 
 /// Types refer to each other by their place in `types`, so that one can hold itself.
 #[derive(Deserialize)]
@@ -69,14 +69,14 @@ impl Schema {
     }
 
     pub(super) fn outline<'s>(&'s self, body: &[u8], out: &mut Outline<'s>) -> Result<(), Misfit> {
-        let mut input = Cursor(body);
+        let mut input = Unread(body);
         self.write(self.root, &mut input, out)?;
         if input.0.is_empty() { Ok(()) } else { Err(Misfit::LeftOver) }
     }
 
     #[inline]
     pub(super) fn own_fields<'a>(&'a self, body: &'a [u8]) -> Option<OwnFields<'a>> {
-        let (input, mut found) = (&mut Cursor(body), OwnFields::default());
+        let (input, mut found) = (&mut Unread(body), OwnFields::default());
         let Type::Record(fields) = self.branch(self.root, input).ok()? else { return None };
         for (name, at) in fields {
             found.set(name.own?, single(self.branch(*at, input).ok()?, input).ok()??)?;
@@ -85,7 +85,7 @@ impl Schema {
     }
 
     #[inline(always)]
-    fn branch(&self, at: usize, input: &mut Cursor<'_>) -> Result<&Type, Misfit> {
+    fn branch(&self, at: usize, input: &mut Unread<'_>) -> Result<&Type, Misfit> {
         match &self.types[at] {
             Type::Union(branches) => Ok(&self.types[*choose(branches, input)?]),
             kind => Ok(kind),
@@ -96,7 +96,7 @@ impl Schema {
     fn write<'s>(
         &'s self,
         at: usize,
-        input: &mut Cursor<'_>,
+        input: &mut Unread<'_>,
         out: &mut Outline<'s>,
     ) -> Result<(), Misfit> {
         let kind = self.branch(at, input)?;
@@ -111,7 +111,7 @@ impl Schema {
     fn skip<'s>(
         &'s self,
         at: usize,
-        input: &mut Cursor<'_>,
+        input: &mut Unread<'_>,
         out: &mut Outline<'s>,
     ) -> Result<(), Misfit> {
         match self.branch(at, input)? {
@@ -124,7 +124,7 @@ impl Schema {
     fn write_compound<'s>(
         &'s self,
         kind: &'s Type,
-        input: &mut Cursor<'_>,
+        input: &mut Unread<'_>,
         out: &mut Outline<'s>,
     ) -> Result<(), Misfit> {
         let is_array = matches!(kind, Type::Array(_));
@@ -157,7 +157,7 @@ impl Schema {
 
 /// `None`, with nothing read, for a type that holds others.
 #[inline(always)]
-fn single<'a, 'i: 'a>(kind: &'a Type, input: &mut Cursor<'i>) -> Result<Option<Value<'a>>, Misfit> {
+fn single<'a, 'i: 'a>(kind: &'a Type, input: &mut Unread<'i>) -> Result<Option<Value<'a>>, Misfit> {
     Ok(Some(match kind {
         Type::Null => Value::Null,
         Type::Boolean => match input.fixed()? {
@@ -182,13 +182,13 @@ fn single<'a, 'i: 'a>(kind: &'a Type, input: &mut Cursor<'i>) -> Result<Option<V
 }
 
 #[inline(always)]
-fn choose<'a, T>(choices: &'a [T], input: &mut Cursor<'_>) -> Result<&'a T, Misfit> {
+fn choose<'a, T>(choices: &'a [T], input: &mut Unread<'_>) -> Result<&'a T, Misfit> {
     let at = usize::try_from(input.zigzag()?).ok();
     at.and_then(|at| choices.get(at)).ok_or(Misfit::NoSuchChoice)
 }
 
 #[inline(always)]
-fn bytes<'a>(size: Option<usize>, input: &mut Cursor<'a>) -> Result<&'a [u8], Misfit> {
+fn bytes<'a>(size: Option<usize>, input: &mut Unread<'a>) -> Result<&'a [u8], Misfit> {
     match size {
         Some(size) => input.take(size),
         None => input.zigzag().and_then(|length| input.take(length)),
@@ -196,7 +196,7 @@ fn bytes<'a>(size: Option<usize>, input: &mut Cursor<'a>) -> Result<&'a [u8], Mi
 }
 
 /// How many items come next. A negative count is followed by their size in bytes.
-fn block(input: &mut Cursor<'_>) -> Result<u64, Misfit> {
+fn block(input: &mut Unread<'_>) -> Result<u64, Misfit> {
     let count = input.zigzag()?;
     if count < 0 {
         input.zigzag()?;

@@ -144,17 +144,17 @@ impl Keys<'_> {
 }
 
 /// The JSON reader, which also takes framed values and keys.
-pub(super) struct Reader<'s> {
-    json: json::Reader,
+pub(super) struct RecordReader<'s> {
+    json: json::JsonReader,
     keys: Keys<'s>,
     value: Outline<'s>,
     shapes: Shapes<'s>,
 }
 
-impl<'s> Reader<'s> {
+impl<'s> RecordReader<'s> {
     pub fn new(uses_templates: bool, schemas: &'s Schemas) -> Self {
         let keys = Keys { schemas, outline: Outline::default(), text: String::new() };
-        let (json, shapes) = (json::Reader::new(uses_templates), Shapes::new(uses_templates));
+        let (json, shapes) = (json::JsonReader::new(uses_templates), Shapes::new(uses_templates));
         Self { json, keys, value: Outline::default(), shapes }
     }
 

@@ -35,7 +35,7 @@ impl<'s> Shapes<'s> {
         &mut self,
         record: &Outline<'s>,
         key: &[u8],
-        json: &mut json::Reader,
+        json: &mut json::JsonReader,
         builder: &mut Builder<'_>,
     ) -> Result<(), Fault> {
         let Self { known, text, spans, .. } = self;

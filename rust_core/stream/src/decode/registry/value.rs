@@ -40,9 +40,9 @@ pub(super) enum Value<'a> {
 
 /// What is left of a record.
 #[derive(Clone, Copy)]
-pub(super) struct Cursor<'a>(pub &'a [u8]);
+pub(super) struct Unread<'a>(pub &'a [u8]);
 
-impl<'a> Cursor<'a> {
+impl<'a> Unread<'a> {
     #[inline(always)]
     pub fn varint(&mut self) -> Result<u64, Misfit> {
         if let [byte @ ..0x80, rest @ ..] = self.0 {

@@ -27,7 +27,7 @@ pub(super) use ids::odd_id;
 use roles::Roles;
 pub(super) use sample::Findings;
 use sample::{Line, Sample, SampleRow};
-use table::{TableLayout, Text};
+use table::{TableLayout, TextStart};
 
 use super::framing::{Framer, Framing};
 use super::graphs::GraphFormat;
@@ -172,7 +172,7 @@ fn find_body(
     }
     let whole_lines =
         if is_all { head.len() } else { memchr::memrchr(line_end, head).map_or(0, |end| end + 1) };
-    let text = Text { head: (&head[..whole_lines], is_all), lines, is_whole };
+    let text = TextStart { head: (&head[..whole_lines], is_all), lines, is_whole };
     Ok(Some(match table::lay_out(text, hints, findings)? {
         TableLayout::Graph(format) => Body::Graph(format),
         TableLayout::Table(table, start) => {

@@ -17,7 +17,7 @@ pub(super) enum TableLayout {
     Graph(GraphFormat),
 }
 
-pub(super) struct Text<'a> {
+pub(super) struct TextStart<'a> {
     /// Its whole lines, and whether they are all of it.
     pub head: (&'a [u8], bool),
     pub lines: Vec<Line>,
@@ -26,7 +26,7 @@ pub(super) struct Text<'a> {
 }
 
 pub(super) fn lay_out(
-    mut text: Text<'_>,
+    mut text: TextStart<'_>,
     hints: &Hints,
     findings: &mut Findings,
 ) -> Result<TableLayout, InputError> {

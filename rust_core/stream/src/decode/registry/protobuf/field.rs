@@ -6,7 +6,7 @@
 use serde::Deserialize;
 
 use super::wire::{Wire, next, read_wire};
-use crate::decode::registry::value::{self, Cursor, Misfit, Name, Value, unzigzag};
+use crate::decode::registry::value::{self, Misfit, Name, Unread, Value, unzigzag};
 
 #[derive(Deserialize)]
 pub(super) struct Field {
@@ -65,7 +65,7 @@ impl Field {
         match (wire, &self.kind) {
             (Some(wire), kind) => kind.read(wire),
             (None, Kind::Defaulted(kind, default)) => {
-                kind.read(read_wire(kind.wire_type(), &mut Cursor(default))?)
+                kind.read(read_wire(kind.wire_type(), &mut Unread(default))?)
             }
             (None, kind) if self.presence == Presence::Implicit => kind.read(kind.zero()),
             (None, _) => Ok(Value::Null),
@@ -135,7 +135,7 @@ impl Kind {
             (_, Wire::Bytes(body)) => body,
             _ => return Err(Misfit::WireType),
         };
-        let (mut input, mut parts) = (Cursor(body), [None; 3]);
+        let (mut input, mut parts) = (Unread(body), [None; 3]);
         while let Some((number, wire)) = next(&mut input)? {
             if let Some(part) = parts.get_mut(number as usize - 1) {
                 *part = Some(wire);

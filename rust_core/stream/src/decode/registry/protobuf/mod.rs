@@ -10,7 +10,7 @@ use self::field::{Field, Kind, Presence};
 use self::wire::{Wire, merged, next, read_wire};
 use super::outline::Outline;
 use super::quick::OwnFields;
-use super::value::{self, Cursor, Misfit};
+use super::value::{self, Misfit, Unread};
 
 #[derive(Deserialize)]
 pub struct Schema {
@@ -56,7 +56,7 @@ impl Schema {
     }
 
     pub(super) fn outline<'s>(&'s self, body: &[u8], out: &mut Outline<'s>) -> Result<(), Misfit> {
-        let mut input = Cursor(body);
+        let mut input = Unread(body);
         let message = self.root(&mut input)?;
         self.write_in_order(message, input.0, out).map(Ok).unwrap_or_else(|| {
             out.clear();
@@ -66,7 +66,7 @@ impl Schema {
 
     #[inline]
     pub(super) fn own_fields<'a>(&'a self, body: &'a [u8]) -> Option<OwnFields<'a>> {
-        let mut input = Cursor(body);
+        let mut input = Unread(body);
         let message =
             self.root(&mut input).ok().filter(|it| it.fields.iter().all(Field::is_own))?;
         let mut own = OwnFields::default();
@@ -109,7 +109,7 @@ impl Schema {
     }
 
     #[inline(always)]
-    fn root(&self, input: &mut Cursor<'_>) -> Result<&Message, Misfit> {
+    fn root(&self, input: &mut Unread<'_>) -> Result<&Message, Misfit> {
         let pick = |among: &[usize], at: i64| {
             let at = usize::try_from(at).ok().and_then(|at| among.get(at));
             at.map(|&at| &self.messages[at]).ok_or(Misfit::NoSuchChoice)
@@ -173,7 +173,7 @@ impl Schema {
         out: &mut Outline<'s>,
     ) -> Result<(), Misfit> {
         let (mut input, is_map) =
-            (Cursor(body.unwrap_or_default()), field.presence == Presence::Map);
+            (Unread(body.unwrap_or_default()), field.presence == Presence::Map);
         out.open(if is_map { '{' } else { '[' })?;
         while let Some((number, wire)) = next(&mut input)? {
             match (&field.kind, wire) {
@@ -185,7 +185,7 @@ impl Schema {
                     self.write_one(&pair.fields[1], found[1], out)?;
                 }
                 (kind, Wire::Bytes(packed)) if kind.wire_type() != 2 => {
-                    let mut packed = Cursor(packed);
+                    let mut packed = Unread(packed);
                     while !packed.0.is_empty() {
                         out.value(kind.read(read_wire(kind.wire_type(), &mut packed)?)?);
                         out.check_size()?;
@@ -210,7 +210,7 @@ impl Message {
         body: &'a [u8],
         mut visit: impl FnMut(&'s Field, Option<Wire<'a>>) -> Option<()>,
     ) -> Option<()> {
-        let mut input = Cursor(body);
+        let mut input = Unread(body);
         let mut ahead = next(&mut input).ok()?;
         for field in &self.fields {
             let wire = ahead.filter(|(number, _)| *number == field.number).map(|(_, wire)| wire);
@@ -225,7 +225,7 @@ impl Message {
     /// Finds the last value of each field, and says whether any came twice. Unknown ones are passed over.
     #[inline(always)]
     fn last_values<'a>(&self, body: &'a [u8], found: &mut LastValues<'a>) -> Result<bool, Misfit> {
-        let (mut input, mut has_repeats) = (Cursor(body), false);
+        let (mut input, mut has_repeats) = (Unread(body), false);
         found.extend(std::iter::repeat_n(None, self.fields.len()));
         let found = &mut found[..];
         while let Some((number, wire)) = next(&mut input)? {

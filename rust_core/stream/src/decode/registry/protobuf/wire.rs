@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use crate::decode::registry::value::{Cursor, Misfit};
+use crate::decode::registry::value::{Misfit, Unread};
 
 #[derive(Clone, Copy)]
 pub(super) enum Wire<'a> {
@@ -14,7 +14,7 @@ pub(super) enum Wire<'a> {
 
 /// The next field's number and value.
 #[inline(always)]
-pub(super) fn next<'a>(input: &mut Cursor<'a>) -> Result<Option<(u64, Wire<'a>)>, Misfit> {
+pub(super) fn next<'a>(input: &mut Unread<'a>) -> Result<Option<(u64, Wire<'a>)>, Misfit> {
     if input.0.is_empty() {
         return Ok(None);
     }
@@ -25,7 +25,7 @@ pub(super) fn next<'a>(input: &mut Cursor<'a>) -> Result<Option<(u64, Wire<'a>)>
 }
 
 #[inline(always)]
-pub(super) fn read_wire<'a>(wire_type: u64, input: &mut Cursor<'a>) -> Result<Wire<'a>, Misfit> {
+pub(super) fn read_wire<'a>(wire_type: u64, input: &mut Unread<'a>) -> Result<Wire<'a>, Misfit> {
     Ok(match wire_type {
         0 => Wire::Varint(input.varint()?),
         1 => Wire::Fixed64(u64::from_le_bytes(input.fixed()?)),
@@ -37,7 +37,7 @@ pub(super) fn read_wire<'a>(wire_type: u64, input: &mut Cursor<'a>) -> Result<Wi
 
 /// A message that comes in several pieces is all of them, one after the other.
 pub(super) fn merged(number: u64, body: &[u8]) -> Result<Cow<'_, [u8]>, Misfit> {
-    let (mut input, mut whole) = (Cursor(body), Cow::Borrowed(&[][..]));
+    let (mut input, mut whole) = (Unread(body), Cow::Borrowed(&[][..]));
     while let Some((found, wire)) = next(&mut input)? {
         match wire {
             _ if found != number => {}
