@@ -195,7 +195,7 @@ def test_the_table_survives_kills_on_either_side(database, postgres, stream, bac
         postgres.kill()
         try:
             wait_for(lambda: run.metrics()["livescc_postgres_lag_batches"] > 10)
-            assert run.metrics()["livescc_postgres_failures_total"] > 0
+            wait_for(lambda: run.metrics()["livescc_postgres_failures_total"] > 0)
         finally:
             postgres.start()
         moves_on()
