@@ -37,7 +37,7 @@ fn error(frame: &Object<'_>) -> Fault {
 }
 
 #[derive(Clone, Copy, Default)]
-enum Kind {
+enum MessageKind {
     #[default]
     Other,
     DeletedAccount,
@@ -48,7 +48,7 @@ enum Kind {
 
 #[derive(Default)]
 pub(super) struct Plan {
-    kind: Kind,
+    kind: MessageKind,
     did: Option<ValueIndex>,
     time: Option<ValueIndex>,
     rkey: Option<ValueIndex>,
@@ -70,18 +70,18 @@ impl Plan {
         let nested = event.object("commit");
         let commit = nested.as_ref().unwrap_or(event);
         let kind = match event.object("account") {
-            Some(account) if account.is("status", "deleted") => Kind::DeletedAccount,
-            Some(_) => Kind::Other,
-            None if commit.is("collection", FOLLOWS) => Kind::Follow,
+            Some(account) if account.is("status", "deleted") => MessageKind::DeletedAccount,
+            Some(_) => MessageKind::Other,
+            None if commit.is("collection", FOLLOWS) => MessageKind::Follow,
             None if rules.knows_all_frames() && is_error(event) => return Err(error(event)),
-            None if rules.knows_all_frames() && event.has("sync") => Kind::Sync,
-            None => Kind::Other,
+            None if rules.knows_all_frames() && event.has("sync") => MessageKind::Sync,
+            None => MessageKind::Other,
         };
         match kind {
-            Kind::Follow => marks.fix(commit.raw("collection")),
+            MessageKind::Follow => marks.fix(commit.raw("collection")),
             _ => marks.one_off(),
         }
-        if let Kind::Other = kind {
+        if let MessageKind::Other = kind {
             return Ok(Self::default());
         }
         let mut want = |value: Option<_>| value.map(|value| marks.want(value));
@@ -102,18 +102,18 @@ impl Plan {
                 Cause::MissingField.because(format!("the Jetstream event has no \"{name}\""))
             })
         };
-        if let Kind::Other = self.kind {
+        if let MessageKind::Other = self.kind {
             return Ok(());
         }
         let did = required(self.did, "did")?;
         let time = cell(builder.options.timed_by().and(self.time));
-        if let Kind::DeletedAccount = self.kind {
+        if let MessageKind::DeletedAccount = self.kind {
             let removal = Event::on_user(Op::RemoveUser, did.id(Role::User)?);
             return builder.push_in_log_order(removal, time.written(), None);
         }
         let first = did.id(Role::Follower)?;
         let unfollow = Event::on_user(Op::Unfollow, first);
-        if let Kind::Sync = self.kind {
+        if let MessageKind::Sync = self.kind {
             return builder.push_in_log_order(unfollow, time.written(), Some(Extra::DeletesAll));
         }
         let rkey = required(self.rkey, "rkey")?;

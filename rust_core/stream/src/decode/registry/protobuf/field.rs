@@ -12,7 +12,7 @@ use crate::decode::registry::value::{self, Misfit, Name, Unread, Value, unzigzag
 pub(super) struct Field {
     pub number: u64,
     pub name: Name,
-    pub kind: Kind,
+    pub kind: FieldType,
     pub presence: Presence,
 }
 
@@ -28,7 +28,7 @@ pub(super) enum Presence {
 
 #[derive(Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(super) enum Kind {
+pub(super) enum FieldType {
     Double,
     Float,
     Int64,
@@ -46,12 +46,12 @@ pub(super) enum Kind {
     Enum(Vec<(i32, String)>),
     Message(usize),
     /// The well-known messages that stand for one value.
-    Wrapper(Box<Kind>),
+    Wrapper(Box<FieldType>),
     Timestamp,
     Date,
     Decimal,
     /// Tracks its presence, and has a default of its own: proto2's `[default = ...]`.
-    Defaulted(Box<Kind>, Vec<u8>),
+    Defaulted(Box<FieldType>, Vec<u8>),
 }
 
 impl Field {
@@ -64,7 +64,7 @@ impl Field {
     pub fn single<'a>(&'a self, wire: Option<Wire<'a>>) -> Result<Value<'a>, Misfit> {
         match (wire, &self.kind) {
             (Some(wire), kind) => kind.read(wire),
-            (None, Kind::Defaulted(kind, default)) => {
+            (None, FieldType::Defaulted(kind, default)) => {
                 kind.read(read_wire(kind.wire_type(), &mut Unread(default))?)
             }
             (None, kind) if self.presence == Presence::Implicit => kind.read(kind.zero()),
@@ -73,7 +73,7 @@ impl Field {
     }
 }
 
-impl Kind {
+impl FieldType {
     pub fn is_message(&self) -> bool {
         matches!(
             self,

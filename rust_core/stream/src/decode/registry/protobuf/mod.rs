@@ -6,7 +6,7 @@ mod wire;
 use serde::Deserialize;
 use smallvec::SmallVec;
 
-use self::field::{Field, Kind, Presence};
+use self::field::{Field, FieldType, Presence};
 use self::wire::{Wire, merged, next, read_wire};
 use super::outline::Outline;
 use super::quick::OwnFields;
@@ -33,8 +33,10 @@ impl Schema {
     pub(super) fn is_whole(&self) -> bool {
         let has = |at: &usize| *at < self.messages.len();
         let fits = |field: &Field| match (&field.kind, field.presence) {
-            (Kind::Message(at), Presence::Map) => has(at) && self.messages[*at].fields.len() == 2,
-            (Kind::Message(at), _) => has(at),
+            (FieldType::Message(at), Presence::Map) => {
+                has(at) && self.messages[*at].fields.len() == 2
+            }
+            (FieldType::Message(at), _) => has(at),
             (_, presence) => presence != Presence::Map,
         };
         let is_whole = |it: &Message| it.nested.iter().all(has) && it.fields.iter().all(fits);
@@ -45,7 +47,7 @@ impl Schema {
         for at in 0..self.messages.len() {
             let fields = &self.messages[at].fields;
             if let Some(source) = value::envelope_source(fields.iter().map(|field| &field.name))
-                && let Kind::Message(source) = fields[source].kind
+                && let FieldType::Message(source) = fields[source].kind
             {
                 self.messages[source]
                     .fields
@@ -96,7 +98,7 @@ impl Schema {
                         self.write_all(field, None, out).ok()?
                     }
                     (Presence::Repeated | Presence::Map, ..) => return None,
-                    (_, Kind::Message(at), Some(Wire::Bytes(body))) => {
+                    (_, FieldType::Message(at), Some(Wire::Bytes(body))) => {
                         self.write_in_order(&self.messages[*at], body, out)?
                     }
                     _ => out.value(field.single(wire).ok()?),
@@ -159,7 +161,7 @@ impl Schema {
         out: &mut Outline<'s>,
     ) -> Result<(), Misfit> {
         match (&field.kind, wire) {
-            (Kind::Message(at), Some(Wire::Bytes(body))) => {
+            (FieldType::Message(at), Some(Wire::Bytes(body))) => {
                 self.write_message(&self.messages[*at], body, out)
             }
             _ => field.single(wire).map(|value| out.value(value)),
@@ -178,7 +180,7 @@ impl Schema {
         while let Some((number, wire)) = next(&mut input)? {
             match (&field.kind, wire) {
                 _ if number != field.number => continue,
-                (Kind::Message(at), Wire::Bytes(entry)) if is_map => {
+                (FieldType::Message(at), Wire::Bytes(entry)) if is_map => {
                     let (pair, found) = (&self.messages[*at], &mut LastValues::new());
                     pair.last_values(entry, found)?;
                     out.map_key(pair.fields[0].single(found[0])?);
