@@ -112,8 +112,9 @@ def test_small_graphs(saved, text, options, edges):
 @pytest.mark.parametrize("form", ["adjacency", "sif"])
 @pytest.mark.parametrize("space", ["\xa0", "\u2009", "\u3000"])
 @pytest.mark.parametrize("delimiter", [" ", "\t"])
-def test_a_space_that_parts_no_ids_is_named(saved, caplog, form, space, delimiter):
-    text = f"a,pp,b\nb,pp,a{space}c\nc,pp,a\n".replace(",", delimiter)
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+def test_a_space_that_parts_no_ids_is_named(saved, caplog, form, space, delimiter, end):
+    text = f"a,pp,b{end}b,pp,a{space}c{end}c,pp,a{end}".replace(",", delimiter)
     assert f"a{space}c" in Run(format=form).read(saved(text)).users
     assert (f"line 2 has the space U+{ord(space):04X}" in caplog.text) == (delimiter == " ")
 

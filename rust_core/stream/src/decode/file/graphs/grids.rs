@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::listing::{Listing, Reading, count, each_line, is_nonzero, values};
+use super::listing::{Listing, Reading, count, each_line, is_nonzero, numbered_lines, values};
 use crate::decode::table::{Delimiter, after_comment_mark, is_ruling};
 
 /// What stands between and around the ids of a list such as `['ann', 'bob']`.
@@ -35,7 +35,7 @@ impl Grid {
         let mut number = 0;
         each_line(text, |line| {
             number += 1;
-            if number < self.first_line || self.is_comment(line) || is_ruling(line) {
+            if !self.is_row(number, line) {
                 return Ok(());
             }
             let row = values(line, self.delimiter)?;
@@ -55,8 +55,8 @@ impl Grid {
         if !parts_at_spaces || text.is_ascii() {
             return None;
         }
-        let rows = (1..).zip(text.lines()).filter(|&(number, _)| number >= self.first_line);
-        rows.filter(|(_, line)| !self.is_comment(line)).find_map(|(number, line)| {
+        let mut rows = numbered_lines(text).filter(|&(number, line)| self.is_row(number, line));
+        rows.find_map(|(number, line)| {
             let space = line.chars().find(|it| it.is_whitespace() && !it.is_ascii())?;
             Some(format!(
                 "line {number} has the space U+{:04X}, which is read as part of an id; if it \
@@ -66,9 +66,9 @@ impl Grid {
         })
     }
 
-    fn is_comment(self, line: &str) -> bool {
+    fn is_row(self, number: u64, line: &str) -> bool {
         let is_id = |rest: &str| self.marks_in_ids && !rest.starts_with([' ', '#', '%']);
-        after_comment_mark(line).is_some_and(|rest| !is_id(rest))
+        number >= self.first_line && after_comment_mark(line).is_none_or(is_id) && !is_ruling(line)
     }
 
     pub(super) fn adjacency(self, text: &str, listing: &mut Listing) -> Reading {

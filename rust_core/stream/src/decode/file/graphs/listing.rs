@@ -130,11 +130,14 @@ impl Listing {
 
 /// Calls `read` with each line, blank ones too, and names the line in its error.
 pub(super) fn each_line<'a>(text: &'a str, mut read: impl FnMut(&'a str) -> Reading) -> Reading {
-    let line_end = if text.contains('\n') { '\n' } else { '\r' };
-    (1..).zip(text.split_terminator(line_end)).try_for_each(|(number, line): (u64, _)| {
-        let line = line.trim_end_matches('\r');
+    numbered_lines(text).try_for_each(|(number, line)| {
         read(line).map_err(|why| format!("line {number}: {why}: {}", excerpt(line)))
     })
+}
+
+pub(super) fn numbered_lines(text: &str) -> impl Iterator<Item = (u64, &str)> {
+    let line_end = if text.contains('\n') { '\n' } else { '\r' };
+    (1..).zip(text.split_terminator(line_end).map(|line| line.trim_end_matches('\r')))
 }
 
 pub(super) fn at_byte(text: &str, at: usize, why: impl Display) -> String {
