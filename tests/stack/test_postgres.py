@@ -8,14 +8,13 @@ import subprocess
 import uuid
 from collections import defaultdict
 from contextlib import contextmanager, suppress
-from threading import Event, Thread
 
 import psycopg
 import pytest
 
 from livescc import stream as run_stream
 from livescc.connectors.postgres import observer, writer
-from support.cli import free_port, livescc, wait_for
+from support.cli import free_port, livescc, repeating, wait_for
 from support.oracle import Model, random_events
 
 pytestmark = pytest.mark.slow
@@ -47,20 +46,14 @@ class Database:
     @contextmanager
     def watched(self):
         """Gives every state that a reader meets meanwhile."""
-        seen, done = [], Event()
+        seen = []
 
         def watch():
-            while not done.wait(0.02):
-                with suppress(psycopg.OperationalError):
-                    seen.append(self.read())
+            with suppress(psycopg.OperationalError):
+                seen.append(self.read())
 
-        thread = Thread(target=watch)
-        thread.start()
-        try:
+        with repeating(watch, 0.02):
             yield seen
-        finally:
-            done.set()
-            thread.join()
 
 
 @pytest.fixture(scope="module")
