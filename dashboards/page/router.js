@@ -12,11 +12,13 @@ import { explain } from "./views/parts.js";
 import { SearchView } from "./views/search.js";
 import { UserView } from "./views/user.js";
 
-const REFRESH_MS = 2000;
-/** A view waits this many times as long as it took to load, so it costs the server little. */
+/** A view rests this many times as long as it took to load and draw, to spare the server and the browser. */
 const REST = 10;
+const SHORTEST_REST_MS = 2000;
+/** Or one stall would freeze the view for minutes. */
+const LONGEST_REST_MS = 10_000;
 
-const stage = byId("view");
+const [stage, stale] = [byId("view"), byId("stale")];
 const message = element("section", { class: "card message" });
 let stats, current, onSubject;
 let [loading, shownBatch, due] = [null, null, 0];
@@ -47,13 +49,14 @@ async function load(isMove = false) {
   const [{ view }, started, ticket] = [current, performance.now(), (loading = {})];
   shownBatch = stats.batch;
   stage.ariaBusy = isMove || !stage.firstChild;
-  let [node, draw] = [view.node];
+  let [node, draw, whyStale] = [view.node];
   try {
     draw = await view.load(question(), stats);
   } catch (error) {
     if (!(error instanceof Refusal) || ![404, 410, 422].includes(error.status)) shownBatch = null;
     const isPassing = shownBatch === null && !isMove && stage.firstChild === node;
-    [node, draw] = isPassing ? [node, () => {}] : [message, () => show(message, ...explain(error))];
+    if (isPassing) whyStale = explain(error);
+    else [node, draw] = [message, () => show(message, ...explain(error))];
   }
   if (loading !== ticket) return;
   loading = null;
@@ -61,8 +64,11 @@ async function load(isMove = false) {
   document.body.dataset.view = View === Overview ? "overview" : "other";
   onSubject(title);
   mount(node, isMove);
-  draw();
-  due = performance.now() + Math.max(REFRESH_MS, REST * (performance.now() - started));
+  stale.hidden = !whyStale;
+  if (whyStale) show(stale, element("h2", {}, "This view is out of date"), ...whyStale);
+  else draw();
+  const rest = REST * (performance.now() - started);
+  due = performance.now() + Math.min(Math.max(rest, SHORTEST_REST_MS), LONGEST_REST_MS);
 }
 
 /** Takes the latest totals. The view is loaded again if they are of another batch. */

@@ -114,6 +114,39 @@ def test_a_view_follows_the_graph_and_the_charts_go_when_it_rests(visit, backgro
     expect(page.locator("#pace")).to_be_hidden()
 
 
+def test_one_slow_load_does_not_freeze_a_view(visit, serve):
+    def answer_late(route):
+        page.clock.fast_forward(6000)
+        route.continue_()
+
+    served = serve()
+    served.feed(ring("abc"))
+    page = visit(served.url)
+    page.clock.install()
+    page.goto("about:blank")
+    page.route("**/v1/community-sizes*", answer_late, times=1)
+    page.goto(served.url)
+    expect(column(page, 3)).to_have_text(["3"])
+    served.feed(ring("xy"))
+    page.clock.fast_forward(10_000)
+    expect(column(page, 3)).to_have_text(["3", "2"])
+
+
+def test_a_view_that_cannot_load_again_says_that_it_is_out_of_date(visit, serve):
+    served = serve()
+    served.feed(ring("abc"))
+    page = visit(served.url)
+    expect(column(page, 3)).to_have_text(["3"])
+    searches = served.service.state.searches
+    limit, searches.limit = searches.limit, 0
+    served.feed(ring("xy"))
+    expect(page.get_by_role("alert")).to_contain_text(re.compile("out of date.*limit of 0 search"))
+    expect(column(page, 3)).to_have_text(["3"])
+    searches.limit = limit
+    expect(column(page, 3)).to_have_text(["3", "2"])
+    expect(page.get_by_role("alert")).to_be_hidden()
+
+
 def test_a_replica_shows_what_it_can_without_edges(visit, serve):
     served = serve()
     served.feed(ring("abc"))
