@@ -10,16 +10,12 @@ import pytest
 from upgrade import cases
 
 from livescc import Graph
-from support.cli import livescc, wait_for
+from support.cli import livescc, shard_processes, wait_for
 from support.manual import ROOT
 from support.oracle import Model
 from support.streams import Stream
 
 pytestmark = pytest.mark.slow
-
-
-def shard_processes(log):
-    return [int(pid) for pid in re.findall(r"shard \d+ is process (\d+)", log)]
 
 
 def test_a_state_directory_moves_to_shards_between_them_and_back(runs, on_shards):

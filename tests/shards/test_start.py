@@ -1,5 +1,6 @@
 """What is refused at the start, and the Ray that a run starts by itself."""
 
+import os
 import re
 import subprocess
 import sys
@@ -15,7 +16,7 @@ from livescc.errors import RunError
 from livescc.runtime.input_options import InputOptions
 from livescc.shards.options import ShardOptions
 from livescc.shards.supply import LOSSES_IN_A_ROW, RayShards
-from support.cli import free_port, wait_for
+from support.cli import free_port, shard_processes, wait_for
 from support.manual import blocks, check_shell
 
 LOOPBACK = {"0100007F", "0000000000000000FFFF00000100007F", "00000000000000000000000001000000"}
@@ -86,6 +87,8 @@ def test_the_local_ray_is_private_and_ends_with_the_run(runs, background):
     wait_for(lambda: "still serving" in run.log() or run.process.poll() is not None, 200)
     assert runs.outputs("local") == runs.outputs("whole")
     ray = descendants(run.process.pid)
+    priorities = [os.getpriority(os.PRIO_PROCESS, pid) for pid in shard_processes(run.log())]
+    assert priorities == [os.getpriority(os.PRIO_PROCESS, run.process.pid)] * 2
     found = addresses([run.process.pid, *ray])
     assert found
     assert found <= LOOPBACK

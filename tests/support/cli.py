@@ -1,5 +1,6 @@
 """Runs the command line in a process of its own, as a user would."""
 
+import re
 import secrets
 import socket
 import subprocess
@@ -54,3 +55,7 @@ def repeating(step, seconds):
     finally:
         done.set()
         thread.join()
+
+
+def shard_processes(log):
+    return [int(pid) for pid in re.findall(r"shard \d+ is process (\d+)", log)]

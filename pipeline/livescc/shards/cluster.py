@@ -54,6 +54,8 @@ def join(address: str | None, shards: int) -> None:
 def on_loopback() -> Iterator[None]:
     """Ray nodes that start in this block listen on loopback, and contact nothing else."""
     os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
+    # Every batch waits for the shards, and at Ray's usual 15 any other process starves them.
+    os.environ.setdefault("RAY_worker_niceness", "0")
     _use_loopback_address()
     from ray._private.node import Node
 
