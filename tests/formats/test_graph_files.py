@@ -146,6 +146,28 @@ def test_refusals_name_the_format(saved, text, options, message):
         Run(**options).read(saved(text))
 
 
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (IGRAPH[:-12].encode(), "GraphML, line 4"),
+        (b"graph [\n node [ id 1 ]\n edge [ source 1 ] ]", "GML, line 3: an edge lacks"),
+        (b'graph [\n label "\xc3\xa9"\n node [ id "\xff" ] ]', "line 3: not valid UTF-8"),
+    ],
+    ids=["GraphML", "GML", "encoding"],
+)
+def test_a_fault_is_placed_whatever_ends_the_lines(saved, text, message, end):
+    with pytest.raises(UsageError, match=message):
+        Run(encoding="utf-8").read(saved(text.replace(b"\n", end.encode())))
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+def test_a_comment_in_gml_ends_with_its_line(saved, end):
+    text = "# a\ngraph [\nnode [ id 1 ]\n# b\nnode [ id 2 ]\nedge [ source 1 target 2 ]\n]\n"
+    run = Run().read(saved(text.replace("\n", end)))
+    assert set(run.graph.edges().iter_rows()) == {("1", "2"), ("2", "1")}
+
+
 def test_an_entity_is_never_expanded(saved):
     secret = saved("secret", "secret")
     text = f'<!DOCTYPE g [<!ENTITY x SYSTEM "file://{secret}">]>{IGRAPH.replace("cy", "&x;")}'

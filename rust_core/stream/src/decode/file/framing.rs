@@ -7,6 +7,16 @@ use crate::decode::records::Span;
 use crate::decode::table::{Delimiter, closing_quote};
 use crate::decode::{MAX_RECORD_BYTES, Place};
 
+/// A carriage return ends lines only in a text with no line feed, as old Macs wrote.
+pub(super) fn line_end(text: &[u8]) -> u8 {
+    if text.contains(&b'\n') || !text.contains(&b'\r') { b'\n' } else { b'\r' }
+}
+
+/// The number of the line that holds this byte.
+pub(super) fn line_at(text: &[u8], at: usize) -> usize {
+    1 + memchr_iter(line_end(text), &text[..at.min(text.len())]).count()
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Framing {
     Lines,

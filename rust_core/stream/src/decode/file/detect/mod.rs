@@ -29,7 +29,7 @@ pub(super) use sample::Findings;
 use sample::{Line, Sample, SampleRow};
 use table::{TableLayout, TextStart};
 
-use super::framing::{Framer, Framing};
+use super::framing::{Framer, Framing, line_end};
 use super::graphs::GraphFormat;
 use super::hints::Hints;
 use crate::decode::decoder::Dialect;
@@ -122,7 +122,7 @@ fn find_body(
 ) -> Result<Option<Body>, InputError> {
     signatures::refuse_binary(head)?;
     let (format, weighs) = (findings.options.format, findings.options.rules.weighs_evidence());
-    let line_end = if head.contains(&b'\n') || !head.contains(&b'\r') { b'\n' } else { b'\r' };
+    let line_end = line_end(head);
     let framer = |framing, (at, line)| Framer {
         framing,
         line_end,

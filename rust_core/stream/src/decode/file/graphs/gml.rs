@@ -1,9 +1,11 @@
 //! GML: nested lists of keys and values, as in `graph [ node [ id 1 label "ann" ] ]`.
 
 use super::listing::{Listing, Reading, at_byte};
+use crate::decode::file::framing::line_end;
 
 struct Tokens<'a> {
     rest: &'a str,
+    line_end: char,
 }
 
 impl<'a> Iterator for Tokens<'a> {
@@ -13,7 +15,7 @@ impl<'a> Iterator for Tokens<'a> {
     fn next(&mut self) -> Option<&'a str> {
         let mut rest = self.rest.trim_start();
         while rest.starts_with('#') {
-            rest = rest.split_once('\n').unwrap_or_default().1.trim_start();
+            rest = rest.split_once(self.line_end).unwrap_or_default().1.trim_start();
         }
         let length = match rest.as_bytes().first()? {
             b'[' | b']' => Some(1),
@@ -27,6 +29,10 @@ impl<'a> Iterator for Tokens<'a> {
 }
 
 impl<'a> Tokens<'a> {
+    fn new(text: &'a str) -> Self {
+        Self { rest: text, line_end: line_end(text.as_bytes()).into() }
+    }
+
     /// The next key and value of the open list. A value of `[` opens another.
     fn entry(&mut self) -> Reading<Option<(&'a str, &'a str)>> {
         const CUT_OFF: &str = "the file is cut off";
@@ -71,11 +77,11 @@ fn is_key(token: &str) -> bool {
 }
 
 pub(in crate::decode::file) fn is_gml(head: &str) -> bool {
-    Tokens { rest: head }.enter_graph()
+    Tokens::new(head).enter_graph()
 }
 
 pub(super) fn read(text: &str, listing: &mut Listing) -> Reading {
-    let mut tokens = Tokens { rest: text };
+    let mut tokens = Tokens::new(text);
     graph(&mut tokens, listing).map_err(|why| at_byte(text, text.len() - tokens.rest.len(), why))
 }
 

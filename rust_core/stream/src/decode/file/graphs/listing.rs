@@ -4,6 +4,7 @@ use std::fmt::Display;
 
 use foldhash::{HashMap, HashSet};
 
+use crate::decode::file::framing::{line_at, line_end};
 use crate::decode::reject::excerpt;
 use crate::decode::table::Delimiter;
 use crate::events::{Event, Op};
@@ -136,13 +137,12 @@ pub(super) fn each_line<'a>(text: &'a str, mut read: impl FnMut(&'a str) -> Read
 }
 
 pub(super) fn numbered_lines(text: &str) -> impl Iterator<Item = (u64, &str)> {
-    let line_end = if text.contains('\n') { '\n' } else { '\r' };
+    let line_end = char::from(line_end(text.as_bytes()));
     (1..).zip(text.split_terminator(line_end).map(|line| line.trim_end_matches('\r')))
 }
 
 pub(super) fn at_byte(text: &str, at: usize, why: impl Display) -> String {
-    let before = &text.as_bytes()[..at.min(text.len())];
-    format!("line {}: {why}", 1 + memchr::memchr_iter(b'\n', before).count())
+    format!("line {}: {why}", line_at(text.as_bytes(), at))
 }
 
 /// Without the empty ones at the end.

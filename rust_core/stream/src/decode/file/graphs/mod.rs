@@ -17,6 +17,7 @@ pub(super) use listing::is_nonzero;
 pub(super) use xml::root_name;
 
 use super::encoding::CODE_PAGE_NOTE;
+use super::framing::line_at;
 use crate::decode::{Chunk, Extra, InputError, Rules};
 
 /// The most of a file that is read whole.
@@ -111,7 +112,7 @@ impl GraphReader {
                 encoding_rs::WINDOWS_1252.decode_without_bom_handling(bytes).0
             }
             Err(error) => {
-                let line = 1 + memchr::memchr_iter(b'\n', &bytes[..error.valid_up_to()]).count();
+                let line = line_at(bytes, error.valid_up_to());
                 return Err(InputError(format!(
                     "line {line}: not valid UTF-8 (--encoding names a code page)"
                 )));
