@@ -51,6 +51,9 @@ class ReadingOptions(Options):
         "does. Lists in JSON and Parquet need no option.",
     )
     time_column: Annotated[str | None, _TIME_READ] = Field(None, description=_column("the time"))
+    weight_column: _Column = Field(
+        None, description=_column("a follow's weight") + " Given alone, it means --weights sum."
+    )
     deleted_column: _Column = Field(
         None,
         description="The column or field that is set once a follow has ended, such as deleted_at; "
@@ -176,6 +179,7 @@ class ReadingOptions(Options):
             "forgets_rows": not self.remember_rows,
             "op_word": list(map(meaning, self.op_word)),
             "times": self._times(),
+            "reads_weights": self._reads_weights(),
             "minds_weights": self._minds_weights(),
             "max_time": meaning(self.max_time),
             "drops_formula_guards": self._drops_formula_guards,
@@ -187,6 +191,9 @@ class ReadingOptions(Options):
         options = self.model_copy()
         options._drops_formula_guards = drops
         return options
+
+    def _reads_weights(self) -> bool:
+        return self.weight_column is not None
 
     def _minds_weights(self) -> bool:
         return False

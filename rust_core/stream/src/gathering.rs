@@ -51,6 +51,7 @@ fn bytes_of(chunk: &Chunk) -> usize {
     };
     EVENT_BYTES * chunk.events.len()
         + size_of_val(&chunk.times[..])
+        + size_of_val(&chunk.weights[..])
         + chunk.events.users().iter().map(text).sum::<usize>()
         + chunk.extras.iter().map(extra).sum::<usize>()
         + chunk.rejects.iter().map(reject).sum::<usize>()

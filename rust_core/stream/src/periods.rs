@@ -171,22 +171,7 @@ impl Periods {
     }
 
     fn gather(&self, indices: &[u32]) -> Chunk {
-        let held = &self.held;
-        let indices = indices.iter().map(|&index| index as usize);
-        let extra = |(place, index)| {
-            let found = held.extras.binary_search_by_key(&index, |(at, _)| *at).ok()?;
-            Some((place, held.extras[found].1.clone()))
-        };
-        let times: Vec<_> = indices.clone().map(|index| held.times[index]).collect();
-        Chunk {
-            rules: held.rules,
-            doubt: held.doubt.clone(),
-            events: indices.clone().map(|index| held.events.get(index)).collect(),
-            latest: times.iter().copied().max().filter(|&time| time != UNTIMED),
-            times,
-            extras: indices.enumerate().filter_map(extra).collect(),
-            ..Chunk::default()
-        }
+        self.held.pick(indices.iter().map(|&index| index as usize))
     }
 
     fn finish(&mut self, batch: Chunk, start: Time) -> Chunk {
@@ -199,6 +184,9 @@ impl Periods {
         let mut digest = self.progress.digest ^ time.cast_unsigned() ^ (event.op as u64) << 62;
         for user in [event.first, event.second] {
             digest = xxh3_64_with_seed(user.spell(&mut itoa::Buffer::new()).as_bytes(), digest);
+        }
+        if let Some(weight) = self.held.weights.get(index as usize) {
+            digest = xxh3_64_with_seed(&weight.to_le_bytes(), digest);
         }
         self.progress.digest = digest;
         self.progress.events += 1;

@@ -139,6 +139,9 @@ pub struct Chunk {
     pub events: Events,
     /// One for each event if times are read, and otherwise none.
     pub times: Vec<Time>,
+    /// One for each event if weights are read, and otherwise none. A follow's is finite and 0 or
+    /// more, and that of any other event is 0.
+    pub weights: Vec<f64>,
     /// The latest time seen, also among events that take effect [`UNTIMED`].
     pub latest: Option<Time>,
     /// By rising index of event.
@@ -170,6 +173,7 @@ impl Chunk {
         let shift = self.events.len();
         self.events.append(&other.events);
         self.times.extend(other.times);
+        self.weights.extend(other.weights);
         self.latest = self.latest.max(other.latest);
         self.extras.extend(other.extras.into_iter().map(|(index, extra)| (index + shift, extra)));
         self.rejects.extend(other.rejects);
@@ -180,13 +184,29 @@ impl Chunk {
         if !self.events.ops().contains(&Op::Unfollow) {
             return self;
         }
-        let (mut events, mut times, mut extras) = (Events::default(), Vec::new(), Vec::new());
-        for (event, time, extra) in self.iter().filter(|(event, ..)| event.op != Op::Unfollow) {
-            extras.extend(extra.map(|extra| (events.len(), extra.clone())));
-            times.extend((!self.times.is_empty()).then_some(time));
-            events.push(event);
+        let ops = self.events.ops().iter().enumerate();
+        let kept: Vec<_> = ops.filter(|(_, op)| **op != Op::Unfollow).map(|(at, _)| at).collect();
+        let picked = self.pick(kept.into_iter());
+        Self { latest: self.latest, rejects: self.rejects, ..picked }
+    }
+
+    /// The events at these indices, with all that belongs to them, and no rejects.
+    pub fn pick(&self, indices: impl Iterator<Item = usize> + Clone) -> Self {
+        let extra = |(place, index)| {
+            let found = self.extras.binary_search_by_key(&index, |(at, _)| *at).ok()?;
+            Some((place, self.extras[found].1.clone()))
+        };
+        let times: Vec<_> = indices.clone().filter_map(|at| self.times.get(at).copied()).collect();
+        Self {
+            events: indices.clone().map(|index| self.events.get(index)).collect(),
+            latest: times.iter().copied().max().filter(|&time| time != UNTIMED),
+            times,
+            weights: indices.clone().filter_map(|at| self.weights.get(at).copied()).collect(),
+            extras: indices.enumerate().filter_map(extra).collect(),
+            rejects: Vec::new(),
+            doubt: self.doubt.clone(),
+            ..*self
         }
-        Self { events, times, extras, ..self }
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (Event<'_>, Time, Option<&Extra>)> {

@@ -89,6 +89,9 @@ pub struct Options {
     pub time_unit: TimeUnit,
     pub date_order: Option<DateOrder>,
     pub max_time: Option<Time>,
+    /// Each follow has a weight.
+    pub reads_weights: bool,
+    pub weight_column: Option<String>,
     /// Weights would matter to the run, so that those which go unread get a warning.
     #[serde(skip_serializing)]
     pub minds_weights: bool,
