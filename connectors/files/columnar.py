@@ -12,7 +12,7 @@ import polars as pl
 from livescc._core import Chunk, ColumnReader, InputError, Plan, crc32c
 from livescc.connectors.files.parts import PartFile
 from livescc.connectors.files.positions import Resume
-from livescc.graph.columns import IDS, SAMPLE_ROWS, Field, for_core, plain, plan_table
+from livescc.graph.columns import SAMPLE_ROWS, Field, for_core, holds_ids, plain, plan_table
 from livescc.runtime.input_options import InputOptions
 
 _ROWS = 1 << 16
@@ -157,9 +157,9 @@ class Columnar:
     def _value(self, role: str, column: pl.Expr, kind: pl.DataType) -> pl.Expr:
         if role == "time" and kind in (pl.Datetime, pl.Date):
             return column.dt.epoch("us")
-        if role in IDS and kind == pl.Binary and self._plan.has_raw_ids:
+        if holds_ids(role) and kind == pl.Binary and self._plan.has_raw_ids:
             return _spelled(column)
-        if role in IDS and kind == pl.Decimal and self._plan.trims_decimals:
+        if holds_ids(role) and kind == pl.Decimal and self._plan.trims_decimals:
             return column.cast(pl.String).str.replace(r"\.0+$", "")
         return (
             column
@@ -169,7 +169,7 @@ class Columnar:
 
     def _check_floats(self, rows: pl.DataFrame) -> None:
         """The decoder knows where a 64-bit float begins to skip whole numbers, but not this one."""
-        for role in self._roles.keys() & IDS:
+        for role in filter(holds_ids, self._roles):
             if rows.schema[role] == pl.Float32 and (rows[role].fill_nan(0).abs() >= 2**24).any():
                 raise InputError(
                     f"the ids in {self._roles[role]!r} were saved as 32-bit floats, and may have "

@@ -224,7 +224,7 @@ class FileSource:
                     reading["hints"] = self._files.model_dump(include=_HINTS, exclude_defaults=True)
                 self._tell(opened)
 
-        def drain(flush: bool) -> Iterator[InputBatch]:
+        def drain(flush: bool, pauses: bool = False) -> Iterator[InputBatch]:
             nonlocal started, waited
             while not (self.is_file and stop.is_set()):
                 if (chunk := next_chunk(flush)) is None:
@@ -234,6 +234,7 @@ class FileSource:
                     chunk,
                     {"read": read, "checksum": checksum, **reading},
                     provisional=self.is_file and reader.ends_in_open_line(),
+                    pauses=pauses,
                     done=done,
                     total=total,
                     read_seconds=time.monotonic() - started,
@@ -248,7 +249,7 @@ class FileSource:
             else:
                 started += piece
                 if waited is not None and 0 < self._files.linger <= (waited := waited + piece):
-                    yield from drain(flush=True)
+                    yield from drain(flush=True, pauses=True)
                     waited = None
                     if not caught_up:
                         caught_up = True

@@ -14,9 +14,12 @@ _OWN_FORMATS = {"report": (".html", ".htm"), "edges": (".graphml",)}
 
 
 class Reports:
-    def __init__(self, options: ReportOptions, source: str, formula_guard: bool) -> None:
+    def __init__(
+        self, options: ReportOptions, source: str, formula_guard: bool, bipartite: bool
+    ) -> None:
         """Refuses a name of no known format, before any work."""
         self._options, self._source, self._formula_guard = options, source, formula_guard
+        self._bipartite = bipartite
         for option, path in options.outputs().items():
             if not _is_table(option, path):
                 continue
@@ -29,7 +32,7 @@ class Reports:
     def write(self, engine: Engine, summary: Summary, view: View | None) -> None:
         graph, report, edges = Graph.wrap(engine.graph), self._options.report, self._options.edges
         if report and _is_table("report", report):
-            write_table(graph.communities(), report, self._formula_guard)
+            write_table(graph.communities(kinds=self._bipartite), report, self._formula_guard)
         elif report:
             from livescc.connectors.reports.html import write_html
 

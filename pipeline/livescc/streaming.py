@@ -21,6 +21,7 @@ from livescc.graph.ids import IdType, is_integer_type
 from livescc.options.conditions import is_pipe
 from livescc.options.settings import Settings, closest, fields_of
 from livescc.runtime import logs
+from livescc.runtime.input_options import InputOptions
 from livescc.runtime.reject_log import RejectLog
 from livescc.runtime.run_options import RunOptions
 from livescc.runtime.stages import Commit, Subscriber
@@ -123,7 +124,7 @@ class Stream:
                 pass
         if self._run.engine is None:
             raise ValueError("the stream was stopped before its source ended")
-        graph = Graph.wrap(self._run.engine.graph, self._ids)
+        graph = Graph.wrap(self._run.engine.graph, self._ids, bipartite=self._run.is_bipartite)
         graph.check_ids()
         return graph
 
@@ -133,6 +134,7 @@ class _Run(Subscriber):
 
     def __init__(self, address: str, settings: Settings) -> None:
         self._address, self._settings = address, settings
+        self.is_bipartite = settings.get(InputOptions).bipartite
         self._keeps_state = settings.get(RunOptions).state is not None
         # What was taken from a pipe cannot be read again, so it must not be held back.
         self._is_paced = self._keeps_state and not is_pipe(address)

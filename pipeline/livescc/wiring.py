@@ -89,7 +89,8 @@ def run_source(
     options, files = settings.get(RunOptions), settings.get(FileOptions)
     input_options, status = settings.get(InputOptions), status or status_of(source, settings)
     check_membership(files)
-    reports = Reports(settings.get(ReportOptions), source, files.formula_guard)
+    bipartite = settings.get(InputOptions).bipartite
+    reports = Reports(settings.get(ReportOptions), source, files.formula_guard, bipartite)
     inputs = [] if source == "-" else [Path(source), settings.get(ConsumerOptions).bootstrap]
     check_outputs(outputs(settings), [path for path in inputs if path])
     has_end = source != "-" and not source.startswith(SCHEME)

@@ -49,6 +49,18 @@ def test_a_stream_keeps_its_batches(follows):
     assert len(list(stream(follows, algorithm="leiden"))) == 4
 
 
+def test_a_half_written_line_takes_back_the_whole_gathered_batch(follows):
+    def summary(*options):
+        done = livescc("run", follows, "--algorithm=leiden", "--summary=-", *options)
+        return [json.loads(done.stdout)[it] for it in ("batch", "events", "users", "modularity")]
+
+    text, state = follows.read_text(), ("--state", follows.with_name("state"))
+    follows.write_text(f"{text}1 700")
+    summary(*state)
+    follows.write_text(f"{text}1 70000\n")
+    assert summary(*state) == summary()
+
+
 def gathered(path, observers=(), position=None):
     source = FileSource(str(path), InputOptions(), FileOptions(), batching.FILE_EVENTS, 1)
     items = batching.GatheredSource(source, observers).batches(position, Event())
@@ -60,6 +72,11 @@ def test_a_gathered_batch_is_bounded_and_can_be_resumed_after(follows, monkeypat
     batches = gathered(follows)
     assert [len(it.chunk) for it in batches] == [20_000, 15_000]
     assert [len(it.chunk) for it in gathered(follows, position=batches[0].position)] == [15_000]
+
+
+def test_a_list_that_overfills_a_batch_is_no_pause(saved):
+    rows = (json.dumps({"follower": at, "followee": [1, 2, 3]}) for at in range(7000))
+    assert [len(it.chunk) for it in gathered(saved("\n".join(rows)))] == [21_000]
 
 
 def test_a_long_load_shows_its_progress_before_any_batch(follows, monkeypatch, caplog):

@@ -30,6 +30,12 @@ class SourceOption(Options):
     source: str | None = None
 
 
+class _Kinds(Options):
+    """Only with this does a second --followee-column add to the first."""
+
+    bipartite: bool = False
+
+
 class Command(click.Command):
     """Has `--config`, and a flag for each option of its `sections` but the secret ones."""
 
@@ -58,10 +64,15 @@ class Command(click.Command):
 def read_settings(flags: Mapping[str, Any]) -> Settings:
     """Gather the running command's settings, and set up logging as they ask."""
     models = _models_under(click.get_current_context().find_root().command)
-    settings = Settings(flags, fields_of([SourceOption, *models]))
+    known = fields_of([SourceOption, *models])
+    settings, repeated = Settings(flags, known), click.get_current_context().meta.get(__name__, [])
+    followees = flags.get("followee_column") or ()
+    if len(set(followees)) > 1 and not settings.get(_Kinds).bipartite:
+        settings = Settings({**flags, "followee_column": followees[-1:]}, known)
+        repeated = [*repeated, "followee_column"]
     logs.configure(settings.get(logs.LogOptions))
     settings.warn_of_misspelt_variables()
-    for name in click.get_current_context().meta.get(__name__, ()):
+    for name in repeated:
         log.warning("%s is given more than once, and only the last counts", flag_name(name))
     return settings
 

@@ -100,6 +100,8 @@ class Graph:
     `ids=int` as integers; any other id is then an error.
     """
 
+    _is_bipartite = False
+
     def __init__(
         self,
         workers: int | None = None,
@@ -118,8 +120,15 @@ class Graph:
         self._core = _core.Graph(_worker_count(workers), _kind(algorithm, resolution))
 
     @classmethod
-    def wrap(cls, core: _core.Graph, ids: IdType = str, workers: int | None = None) -> Self:
+    def wrap(
+        cls,
+        core: _core.Graph,
+        ids: IdType = str,
+        workers: int | None = None,
+        bipartite: bool = False,
+    ) -> Self:
         graph = cls.__new__(cls)
+        graph._is_bipartite = bipartite
         graph._core, graph._integers, graph._workers = core, is_integer_type(ids), workers
         return graph
 
@@ -132,10 +141,11 @@ class Graph:
         algorithm: Algorithm = "scc",
         resolution: float = 1.0,
         follower: Column = None,
-        followee: Column = None,
+        followee: Column | list[str | int] = None,
         op: Column = None,
         deleted: Column = None,
         list_separator: str | None = None,
+        bipartite: bool = False,
         ids: IdType = str,
     ) -> Self:
         """Load follows, and run the whole algorithm on them once.
@@ -143,16 +153,21 @@ class Graph:
         `frame` is a polars or pandas frame, an Arrow stream, a two-column numpy array, an
         adjacency matrix, a networkx graph, or pairs. Its columns are found as a file's are, unless
         `follower`, `followee`, `op` or `deleted` names them; the last two may be "none". A cell of
-        followees may be a list, or text that `list_separator` parts.
+        followees may be a list, or text that `list_separator` parts. With `bipartite`, each id gets
+        its column's name before it, and `followee` may be a list of columns.
         """
         from livescc.graph.events import Options, read_events
 
         integers, count = is_integer_type(ids), _worker_count(workers)
         kind = _kind(algorithm, resolution)
         chosen = {"follower": follower, "followee": followee, "op": op, "deleted": deleted}
-        options = Options(list_separator=list_separator, minds_weights=algorithm == "leiden")
+        options = Options(
+            list_separator=list_separator, minds_weights=algorithm == "leiden", bipartite=bipartite
+        )
         events = read_events(frame, chosen, options, is_whole=True)
-        return cls.wrap(_core.Graph.from_edges(*events, integers, count, kind), ids, workers)
+        return cls.wrap(
+            _core.Graph.from_edges(*events, integers, count, kind), ids, workers, bipartite
+        )
 
     @classmethod
     def load(
@@ -228,11 +243,12 @@ class Graph:
         frame: object,
         *,
         follower: Column = None,
-        followee: Column = None,
+        followee: Column | list[str | int] = None,
         op: Column = None,
         user: Column = None,
         deleted: Column = None,
         list_separator: str | None = None,
+        bipartite: bool = False,
     ) -> pl.DataFrame:
         """Apply events as one batch, and return its changes: batch, user, old, new.
 
@@ -244,14 +260,16 @@ class Graph:
         changes = None
         if (
             follower is followee is op is user is deleted is list_separator is None
+            and not bipartite
             and events.is_plain(frame)
         ):
             changes = self._core.apply_plain(frame, self._integers)
         if changes is None:
             chosen = {"follower": follower, "followee": followee, "op": op, "user": user}
-            options = events.Options(list_separator=list_separator)
+            options = events.Options(list_separator=list_separator, bipartite=bipartite)
             read = events.read_events(frame, chosen | {"deleted": deleted}, options)
             changes = self._core.apply(*read, self._integers)
+            self._is_bipartite |= bipartite
         return _frame(changes) if len(changes) else _no_changes(self._integers).clone()
 
     def add_edge(self, follower: User, followee: User, create: bool = True) -> bool:
@@ -315,14 +333,22 @@ class Graph:
             for end in ends.columns
         )
 
-    def communities(self, min_size: int = 1, max_size: int | None = None) -> pl.DataFrame:
+    def communities(
+        self, min_size: int = 1, max_size: int | None = None, *, kinds: bool | None = None
+    ) -> pl.DataFrame:
         """Largest first, and then by id: community, size, edges (inside it), density.
 
-        Density is the share of the possible follows between two members that exist.
+        Density is the share of the possible follows between two members that exist. With `kinds`,
+        the default once ids were read with `bipartite`, a column counts the members of each kind.
         """
         most = 2**64 - 1 if max_size is None else max_size
         _check_not_negative(min_size=min_size, max_size=most)
-        return _frame(self._core.communities(min_size, most))
+        table = _frame(self._core.communities(min_size, most))
+        if not (self._is_bipartite if kinds is None else kinds):
+            return table
+        from livescc.graph.kinds import with_kinds
+
+        return with_kinds(table, self.membership())
 
     def modularity(self) -> float:
         """Of the present partition, with each follow as one undirected edge, and no self-follow."""

@@ -9,13 +9,17 @@ from livescc._core import Plan
 if TYPE_CHECKING:
     from livescc._core import ReadingOptions
 
-IDS = ("follower", "followee", "user", "key")
 SAMPLE_ROWS, SAMPLE_COLUMNS = 1000, 64
 
 Field = tuple[pl.Expr, pl.DataType]
 Frame = TypeVar("Frame", pl.DataFrame, pl.LazyFrame)
 
 _WIDE = (pl.Int128, pl.UInt128)
+
+
+def holds_ids(role: str) -> bool:
+    """The further columns of followees are `followee 2` and so on."""
+    return role.partition(" ")[0] in ("follower", "followee", "user", "key")
 
 
 def plan_table(

@@ -9,7 +9,7 @@ from __future__ import annotations
 import json
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple, TypeGuard
@@ -18,15 +18,15 @@ import polars as pl
 
 from livescc import _core
 from livescc.errors import printable
-from livescc.graph.columns import SAMPLE_COLUMNS, SAMPLE_ROWS, for_core
+from livescc.graph.columns import SAMPLE_COLUMNS, SAMPLE_ROWS, for_core, holds_ids
 from livescc.graph.matrices import as_matrix
 from livescc.graph.tables import InputTable, as_table, is_list
 
-Chosen = Mapping[str, str | int | None]
-"""For each role, the column that the caller named, or `none`."""
+Chosen = Mapping[str, list[str | int] | str | int | None]
+"""For each role, the column that the caller named, or `none`. Followees may have a list of them."""
 
 ROLES = ("op", "user", "follower", "followee")
-_IDS, _ENDS = ROLES[1:], ROLES[2:]
+_ENDS = ROLES[2:]
 _PLAIN = frozenset(_ENDS), frozenset(ROLES)
 _READY = frozenset(
     {pl.String, pl.Null, pl.Int8, pl.Int16, pl.Int32, pl.Int64}
@@ -54,9 +54,12 @@ class Options:
     columns: tuple[tuple[str, str], ...] = ()
     list_separator: str | None = None
     minds_weights: bool = False
+    reads_weights: bool = False
+    bipartite: bool = False
+    more_followee_columns: tuple[str, ...] = ()
 
     def for_core(self) -> str:
-        others = {"list_separator": self.list_separator, "minds_weights": self.minds_weights}
+        others = {name: value for name, value in vars(self).items() if name != "columns"}
         return json.dumps({f"{role}_column": name for role, name in self.columns} | others)
 
 
@@ -75,16 +78,19 @@ def read_events(
     """Only in a whole table do a column's values give it a role: a batch may not be typical."""
     if options.list_separator == "":
         raise ValueError("list_separator is the text between two followees, such as a comma")
-    table = as_table(data)
-    if all(it is None for it in chosen.values()):
-        table = as_matrix(table) or table
+    if chosen.get("weight") is not None and not options.reads_weights:
+        raise ValueError("weight= needs a graph with weights='sum' or weights='last'")
+    weight = str(chosen.get("weight") or "weight") if options.reads_weights else None
+    table = as_table(data, weight)
+    if all(it is None for role, it in chosen.items() if role != "weight") and not options.bipartite:
+        table = as_matrix(table, weight) or table
     try:
         roles, plan = _find_columns(table, chosen, options, is_whole)
     except ValueError:
         if table.is_empty():
             return EventFrame(pl.DataFrame(), Reading({}))
         raise
-    wanted = {at: role in _IDS for role, at in roles.items()}
+    wanted = {at: _is_user(role) for role, at in roles.items()}
     read = dict(zip(wanted, table.read(wanted), strict=True))
     columns = {role: read[at] for role, at in roles.items()}
     if len({len(column) for column in columns.values()}) > 1:
@@ -100,11 +106,18 @@ def read_events(
         del columns["op"], labels["op"]
     if options.list_separator and not plan:
         plan, _ = _core.Plan.of_columns(_ENDS, options)
-    has_lists = "followee" in columns and columns["followee"].dtype in (pl.List, pl.Array)
-    single = columns.keys() - ({"followee"} if has_lists else set())
-    ids = {role: id_column(columns.pop(role)) for role in _IDS if role in single}
+    lists = [it for it in columns if "followee" in it and columns[it].dtype in (pl.List, pl.Array)]
+    single = [role for role in filter(_is_user, columns) if role not in lists]
+    ids = {role: id_column(columns.pop(role)) for role in single}
+    if "weight" in columns and columns["weight"].dtype == pl.Boolean:
+        columns["weight"] = columns["weight"].cast(pl.UInt8)
     marks = for_core(pl.DataFrame(columns)).to_dict() if columns else {}
-    return EventFrame(pl.DataFrame(ids | marks), Reading(labels, plan))
+    frame = pl.DataFrame([(ids | marks)[role].alias(role) for role in labels])
+    return EventFrame(frame, Reading(labels, plan))
+
+
+def _is_user(role: str) -> bool:
+    return holds_ids(role) and role != "key"
 
 
 def _holds_operations(words: pl.Series, is_lenient: bool) -> bool:
@@ -152,20 +165,32 @@ def _find_columns(
 ) -> tuple[dict[str, int], _core.Plan | None]:
     """Each role's column, and the plan, if the values had a say in it."""
     names = tuple(map(str, table.labels))
-    named = {role: _name(table, role, it) for role, it in chosen.items() if it is not None}
+    wanted = {
+        role: [_name(table, role, it) for it in (given if isinstance(given, list) else [given])]
+        for role, given in chosen.items()
+        if given is not None
+    }
+    named = {role: columns[0] for role, columns in wanted.items() if columns}
+    more = tuple(wanted.pop("followee", [])[1:])
+    if (more and not options.bipartite) or any(len(it) > 1 for it in wanted.values()):
+        raise ValueError("only followee= takes several columns, and only with bipartite=True")
+    is_bare = list(table.labels) == list(range(len(names))) and table.is_ordered
+    if is_bare and options.reads_weights and len(names) == 3 and named.keys() <= {"weight"}:
+        named = {"follower": "0", "followee": "1", "weight": "2"} | named
     # Our own names stand, whatever other usual ones lie beside them.
     for role in ROLES if {*_ENDS} <= {*names} else ():
         if role in names and role not in named.values() and (role != "user" or "op" in names):
             named.setdefault(role, role)
-    options = replace(options, columns=tuple(named.items()))
-    named = {role: name for role, name in named.items() if name != "none" or role in _IDS}
+    options = replace(options, columns=tuple(named.items()), more_followee_columns=more)
+    named = {role: name for role, name in named.items() if name != "none" or _is_user(role)}
     try:
-        roles = dict(_used_columns(names, options))
+        by_names = _plan_by_names(names, options)
     except _core.InputError as error:
         # Rows and arrays have no names, so a pair can only be what it seems.
-        if not named and list(table.labels) == [0, 1] and table.is_ordered:
-            return {"follower": 0, "followee": 1}, None
+        if not named and is_bare and len(names) == 2:
+            return _find_columns(table, {"follower": 0, "followee": 1}, options, False)
         raise ValueError(_as_arguments(str(error))) from None
+    roles = _places(by_names, names)
     if not named and len(names) > 2 and list(table.labels) == list(range(len(names))):
         has_two_rows = len(list(table.first(0, 3))) == 2
         hint = "if the rows are the two ends, transpose it" if has_two_rows else _AS_MATRIX
@@ -182,8 +207,10 @@ def _find_columns(
     plan = None
     if is_whole and "op" not in roles:
         roles, plan = _weigh_values(table, options) or (roles, None)
+    if options.reads_weights or options.bipartite:
+        plan = plan or by_names
     roles.pop("time", None)
-    if roles.keys() <= {"user", *_ENDS}:
+    if all(_is_user(role) or role == "weight" for role in roles):
         roles.pop("user", None)
     return roles, plan
 
@@ -205,7 +232,7 @@ def _weigh_values(table: InputTable, options: Options) -> tuple[dict[str, int], 
         return None
     for note in notes:
         warnings.warn(_as_arguments(note), stacklevel=5)
-    roles = {role: names.index(name) for role, name in plan.columns}
+    roles = _places(plan, names)
     if plan.op_words:
         at = roles.pop("op")
         if not any(sign.startswith("-") for sign in columns[at]):
@@ -228,6 +255,9 @@ def _as_arguments(message: str) -> str:
     message = re.sub(
         r"(--(?:op-column|deleted-column|list-separator)) (\w+)\b(?! is not)", r"\1 '\2'", message
     )
+    message = re.sub(r"--weights (\w+)", r"weights='\1'", message)
+    message = re.sub(r"--weight-column (\w+)(?= is given)", r"weight='\1'", message)
+    message = message.replace("--bipartite", "bipartite=True")
     message = re.sub(r"--(\w+)-column ?", r"\1=", message).replace("=and ", "= and ")
     return printable(message.replace("--list-separator ", "list_separator="))
 
@@ -235,17 +265,19 @@ def _as_arguments(message: str) -> str:
 def _is_guess(names: tuple[str, ...], roles: Mapping[str, int]) -> bool:
     """Whether the ends were found by their places: they then move if the names are reversed."""
     try:
-        turned = dict(_used_columns(names[::-1], Options()))
+        turned = _places(_plan_by_names(names[::-1], Options()), names[::-1])
     except _core.InputError:
         return True
     return any(names[roles[end]] != names[~turned[end]] for end in _ENDS if end in roles)
 
 
 @lru_cache(maxsize=64)
-def _used_columns(names: tuple[str, ...], options: Options) -> list[tuple[str, int]]:
-    return [
-        (role, names.index(name)) for role, name in _core.Plan.of_columns(names, options)[0].columns
-    ]
+def _plan_by_names(names: tuple[str, ...], options: Options) -> _core.Plan:
+    return _core.Plan.of_columns(names, options)[0]
+
+
+def _places(plan: _core.Plan, names: Sequence[str]) -> dict[str, int]:
+    return {role: names.index(name) for role, name in plan.columns}
 
 
 def _name(table: InputTable, role: str, column: str | int) -> str:

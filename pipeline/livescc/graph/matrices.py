@@ -9,7 +9,7 @@ import polars as pl
 from livescc.graph.tables import InputTable, as_column, users_and_follows
 
 
-def as_matrix(table: InputTable) -> InputTable | None:
+def as_matrix(table: InputTable, weight: str | None = None) -> InputTable | None:
     """The users and follows, if it is square and has a sure sign. A row follows a column."""
     names, size = list(map(str, table.labels)), len(table.labels)
     is_bare = names in ([f"{stem}{at}" for at in range(size)] for stem in ("", "column_"))
@@ -42,4 +42,6 @@ def as_matrix(table: InputTable) -> InputTable | None:
         for column, followee in zip(columns, followees, strict=True)
     )
     users = as_column(rows, "labels")
-    return users_and_follows(users, users.gather(pairs["from"]), users.gather(pairs["to"]))
+    ends = users.gather(pairs["from"]), users.gather(pairs["to"])
+    weights = pl.concat(it.filter(it != 0).alias(weight) for it in columns) if weight else None
+    return users_and_follows(users, *ends, weights=weights)

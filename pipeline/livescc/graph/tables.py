@@ -33,7 +33,8 @@ class InputTable:
     """The first of those that pandas has, at most so many."""
 
 
-def as_table(data: Any) -> InputTable:
+def as_table(data: Any, weight: str | None = None) -> InputTable:
+    """With `weight`, a matrix's values, or a graph's attribute, are a column of that name."""
     if isinstance(data, pl.DataFrame):
         return _from_polars(data)
     if isinstance(data, pl.LazyFrame):
@@ -43,9 +44,9 @@ def as_table(data: Any) -> InputTable:
     if _is_a(data, "numpy", "ndarray") and (data.ndim != 1 or data.dtype != object):
         return _from_numpy(data)
     if "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(data):
-        return _from_sparse(data)
+        return _from_sparse(data, weight)
     if _is_a(data, "networkx", "Graph"):
-        return _from_networkx(data)
+        return _from_networkx(data, weight)
     is_one_column = isinstance(data, pl.Series) or _is_a(data, "pandas", "Series")
     if hasattr(data, "__arrow_c_stream__") and not is_one_column:
         return _from_polars(pl.DataFrame(data))
@@ -59,7 +60,7 @@ def as_table(data: Any) -> InputTable:
             "expected a frame, an Arrow stream, an array, a sparse matrix, a networkx graph or "
             f"pairs, not {type(data).__name__}"
         )
-    return _from_rows(data.to_list() if isinstance(data, pl.Series) else list(data))
+    return _from_rows(data.to_list() if isinstance(data, pl.Series) else list(data), weight)
 
 
 def as_column(values: Any, name: str, holds_ids: bool = True) -> pl.Series:
@@ -197,33 +198,55 @@ def is_list(value: object) -> bool:
     return isinstance(value, list | set | pl.Series) or _is_a(value, "numpy", "ndarray")
 
 
-def _from_sparse(matrix: Any) -> InputTable:
+def _from_sparse(matrix: Any, weight: str | None) -> InputTable:
     """Row i follows column j wherever the entry is not zero. Every row is a user."""
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"an adjacency matrix is square, and this has the shape {matrix.shape}")
     if not getattr(matrix, "has_canonical_format", False):
         matrix = matrix.tocsr(copy=True)
         matrix.sum_duplicates()
-    followers, followees = matrix.nonzero()
+    entries = matrix.tocoo()
+    are_edges = entries.data != 0
+    ends = (pl.Series(end[are_edges]) for end in (entries.row, entries.col))
+    weights = pl.Series(weight, entries.data[are_edges]) if weight else None
     users = pl.int_range(matrix.shape[0], eager=True)
-    return users_and_follows(users, *(pl.Series(ends) for ends in (followers, followees)))
+    return users_and_follows(users, *ends, weights=weights)
 
 
-def _from_networkx(graph: Any) -> InputTable:
+def _from_networkx(graph: Any, weight: str | None) -> InputTable:
     """An undirected graph lists each edge from both ends, so it gives mutual follows."""
-    neighbours = dict(graph.adjacency())
+    neighbours: dict[Any, Any] = dict(graph.adjacency())
+    attributes = (it for others in neighbours.values() for it in others.values())
+    if graph.is_multigraph():
+        attributes = (it for parallel in attributes for it in parallel.values())
+        neighbours = {
+            user: [other for other, parallel in others.items() for _ in parallel]
+            for user, others in neighbours.items()
+        }
     users = _object_column(neighbours, "nodes")
     followers = [user for user, others in neighbours.items() for _ in others]
     followees = [other for others in neighbours.values() for other in others]
-    return users_and_follows(
-        users, _object_column(followers, "nodes"), _object_column(followees, "nodes")
-    )
+    ends = (_object_column(end, "nodes") for end in (followers, followees))
+    weights = _attribute(list(attributes), weight) if weight else None
+    return users_and_follows(users, *ends, weights=weights)
 
 
-def users_and_follows(users: pl.Series, followers: pl.Series, followees: pl.Series) -> InputTable:
+def _attribute(edges: Sequence[Mapping[Any, Any]], name: str) -> pl.Series:
+    """An edge that lacks it weighs 1, as it does in networkx."""
+    if edges and not any(name in edge for edge in edges):
+        raise ValueError(
+            f"no edge has the attribute {name!r}; name one with weight=, or give weights='count'"
+        )
+    return _object_column([edge.get(name, 1) for edge in edges], name, holds_ids=False)
+
+
+def users_and_follows(
+    users: pl.Series, *ends: pl.Series, weights: pl.Series | None = None
+) -> InputTable:
     arrivals = pl.DataFrame({"user": users}).with_columns(op=pl.lit("add_user"))
-    ends = {"follower": followers.cast(users.dtype), "followee": followees.cast(users.dtype)}
-    follows = pl.DataFrame(ends).with_columns(op=pl.lit("follow"))
+    followers, followees = (end.cast(users.dtype) for end in ends)
+    follows = pl.DataFrame({"follower": followers, "followee": followees})
+    follows = follows.with_columns(() if weights is None else weights, op=pl.lit("follow"))
     return _from_polars(pl.concat([arrivals, follows], how="diagonal"))
 
 
@@ -233,7 +256,7 @@ def _from_columns(columns: Mapping[Any, Any]) -> InputTable:
     return _of(list(columns), values.__getitem__, max(map(len, values), default=0), False)
 
 
-def _from_rows(rows: list[Any]) -> InputTable:
+def _from_rows(rows: list[Any], weight: str | None = None) -> InputTable:
     kinds = set(map(type, rows))
     if rows and all(issubclass(kind, Mapping) for kind in kinds):
         keys = list(dict.fromkeys(key for row in rows for key in row))
@@ -246,5 +269,9 @@ def _from_rows(rows: list[Any]) -> InputTable:
     if len(set(map(len, rows))) > 1 or (rows and width < 2):
         at = next((at for at, row in enumerate(rows) if len(row) != width), 0)
         raise ValueError(f"row {at} has {len(rows[at])} values; expected {max(width, 2)}")
+    if weight and width == 3 and isinstance(rows[0][2], Mapping):
+        # As networkx's `edges(data=True)` gives them.
+        ends = {end: [row[at] for row in rows] for at, end in enumerate(("follower", "followee"))}
+        return _from_columns(ends | {weight: _attribute([row[2] for row in rows], weight)})
     labels = getattr(rows[0], "_fields", range(width)) if rows else ()
     return _of(labels, lambda at: [row[at] for row in rows], len(rows))

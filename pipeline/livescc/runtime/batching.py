@@ -54,8 +54,7 @@ class GatheredSource:
                     events += len(item.chunk)
                     for observer in self._observers:
                         observer.gathered(events, item)
-                    # A short batch shows that the input has paused or ended.
-                    if gathering.push(item.chunk) and len(item.chunk) == FILE_EVENTS:
+                    if gathering.push(item.chunk) and not item.pauses:
                         continue
                 if held:
                     yield replace(held, chunk=gathering.take(), read_seconds=seconds)

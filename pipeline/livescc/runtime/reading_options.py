@@ -5,11 +5,11 @@ from typing import Annotated, Any, Literal, Self
 
 from livescc._core import RULES
 from livescc.options.conditions import Needs, needs
-from livescc.options.model import Field, Options, field_validator
+from livescc.options.model import Field, Invalid, Options, field_validator
 from livescc.options.values import Parsed, instant, meaning
 
 _COLUMNS = {f"{role}_column": role for role in ("follower", "followee", "user", "op", "time")}
-_COLUMNS |= {"deleted_column": "ended"}
+_COLUMNS |= {"deleted_column": "ended", "weight_column": "weight"}
 """The options that name a column of the records' own, and the core's name for its role."""
 _MEANINGS = ("follow", "unfollow", "add_user", "remove_user", "ignore")
 
@@ -40,7 +40,14 @@ class ReadingOptions(Options):
     ] = Field("auto", description="What the records are. The last four are shapes of a file.")
     undirected: bool = Field(False, description="Count each follow and unfollow both ways.")
     follower_column: _Column = Field(None, description=_column("the follower"))
-    followee_column: _Column = Field(None, description=_column("the followee"))
+    followee_column: Annotated[tuple[str, ...] | None, _OWN_FIELDS] = Field(
+        None, description=_column("the followee") + " Several need --bipartite."
+    )
+    bipartite: bool = Field(
+        False,
+        description="The columns hold different kinds of id, so each id gets its column's name "
+        "before it, as in device_id:7. An empty cell is then no link.",
+    )
     user_column: _Column = Field(None, description=_column("the user to add or remove"))
     op_column: _Column = Field(
         None, description=_column("the operation") + " With none, every row is a follow."
@@ -99,7 +106,22 @@ class ReadingOptions(Options):
     _drops_formula_guards: bool = False
     _export: dict[str, Any] | None = None
 
-    @field_validator(*_COLUMNS, "key_column")
+    def __init__(self, **given: Any) -> None:
+        super().__init__(**given)
+        if len(self.followee_column or ()) > 1 and not self.bipartite:
+            raise Invalid("followee_column", "several columns of followees need --bipartite")
+
+    @field_validator("followee_column", mode="before")
+    @classmethod
+    def _list_followee_columns(cls, columns: object) -> object:
+        return [columns] if isinstance(columns, str | int) else columns
+
+    @field_validator("followee_column")
+    @classmethod
+    def _check_followee_columns(cls, columns: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        return tuple(dict.fromkeys(filter(cls._check_column, columns or ()))) or None
+
+    @field_validator(*_COLUMNS.keys() - {"followee_column"}, "key_column")
     @classmethod
     def _check_column(cls, column: str | None) -> str | None:
         if column is not None and not column.strip("0 "):
@@ -143,32 +165,47 @@ class ReadingOptions(Options):
         options._rules, options._first_rules = rules, first_rules or rules
         return options
 
+    def model_dump(self, **choices: Any) -> dict[str, Any]:
+        """One column of followees is text, as histories have it."""
+        dumped = super().model_dump(**choices)
+        if len(dumped.get("followee_column") or ()) == 1:
+            [dumped["followee_column"]] = dumped["followee_column"]
+        return dumped
+
+    def _columns(self) -> dict[str, Any]:
+        """With the followees' columns as the core takes them: the first, and any more."""
+        first, *more = self.followee_column or [None]
+        named = {name: getattr(self, name) for name in _COLUMNS}
+        return named | {"followee_column": first, "more_followee_columns": more}
+
     def named_columns(self) -> set[str]:
-        offered = (name for _, name in (self._export or {}).get("topic_columns", ()))
-        return {
-            *filter(None, self.model_dump(include={*_COLUMNS, "key_column"}).values()),
-            *offered,
-        }
+        named = self._columns() | (self._export or {})
+        offered = (name for _, name in named.get("topic_columns", ()))
+        own = filter(None, [self.key_column, *map(named.get, _COLUMNS)])
+        return {*own, *named["more_followee_columns"], *offered}
 
     def for_export(self, columns: dict[str, str]) -> Self:
         """The options for a --bootstrap file with these columns.
 
         It is a table, whatever the topic's format. It goes by the topic's columns if it has them.
         """
-        named = {name: getattr(self, name) for name in _COLUMNS}
+        named = self._columns()
+        more = named.pop("more_followee_columns")
         own: dict[str, Any] = dict.fromkeys(named) | {"format": "auto", "base64_ids": "auto"}
         for name in ("deleted_column", "op_column"):
             if named[name] == "none":
                 own[name] = named.pop(name)
         if self.format not in ("auto", "debezium") and not self.key_column:
             own["remember_rows"] = False
-        options = self.model_copy(
-            own | ReadingOptions.model_validate(columns).model_dump(include=columns)
-        )
+        checked = ReadingOptions.model_validate(columns)
+        options = self.model_copy(own | {name: getattr(checked, name) for name in columns})
+        ends = [named[f"{end}_column"] or end for end in ("follower", "followee")]
         options._export = {
             "is_export": True,
             "exports_records": self.key_column == "rkey",
             "topic_columns": [(_COLUMNS[name], it) for name, it in named.items() if it],
+            "more_followee_columns": more,
+            "kinds": [*ends, *more] if self.bipartite else [],
         }
         return options
 
@@ -179,18 +216,22 @@ class ReadingOptions(Options):
             "forgets_rows": not self.remember_rows,
             "op_word": list(map(meaning, self.op_word)),
             "times": self._times(),
+            "weighs_edges": self._weighs_edges(),
             "reads_weights": self._reads_weights(),
             "minds_weights": self._minds_weights(),
             "max_time": meaning(self.max_time),
             "drops_formula_guards": self._drops_formula_guards,
         }
         plain = self.model_dump(include=ReadingOptions.model_fields, exclude={"remember_rows"})
-        return json.dumps(plain | parsed | (self._export or {}))
+        return json.dumps(plain | self._columns() | parsed | (self._export or {}))
 
     def dropping_formula_guards(self, drops: bool) -> Self:
         options = self.model_copy()
         options._drops_formula_guards = drops
         return options
+
+    def _weighs_edges(self) -> bool:
+        return self._reads_weights()
 
     def _reads_weights(self) -> bool:
         return self.weight_column is not None

@@ -33,6 +33,8 @@ class InputBatch:
     """A whole graph at once, for the engine's bulk path."""
     provisional: bool = False
     """Its last record may be half written, so a later run may have to go back to before it."""
+    pauses: bool = False
+    """It ends where the input has paused, so the next may be long in coming."""
     oldest: float | None = None
     """Unix time at which its oldest record was produced, if the source knows."""
     done: int | None = None

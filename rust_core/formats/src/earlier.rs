@@ -38,6 +38,7 @@ fn under_own_rules(mut options: Options) -> Result<Options, InputError> {
     if revision <= 1 {
         as_in_the_first(&mut options);
     }
+    options.kinds.iter_mut().for_each(|name| *name = words::kind(name));
     // Users keep the spelling of their ids for as long as a history lasts.
     options.rules.decodes_base64 &= first_revision > 1;
     options.drops_formula_guards &= first_revision > 2;
@@ -152,7 +153,7 @@ fn by_header_alone(
             (_, at, true) => (header::with_header(&rows[at], delimiter, options)?, at + 1),
         },
     };
-    table.mutual = banners::konect(lines)?.is_some_and(|konect| konect.is_undirected);
+    table.mutual = banners::konect(lines, options)?.is_some_and(|konect| konect.is_undirected);
     table.marked = table::marked_by_ids(&rows[first..], &table).unwrap_or(Marked::Comment);
     Ok(Some(table::below(table::last_skipped(lines, &rows, first, &table), table, &text.framer)))
 }

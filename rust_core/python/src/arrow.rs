@@ -51,10 +51,12 @@ fn open_stream(source: &Bound<'_, PyAny>) -> PyResult<RecordBatchStreamReader> {
 
 /// A record batch whose columns go by our own names for their roles.
 pub fn read_rows(batch: &RecordBatch) -> PyResult<Rows> {
-    let mut rows = Rows { columns: Vec::new(), len: batch.num_rows() };
+    let mut rows = Rows { len: batch.num_rows(), ..Rows::default() };
     for (field, array) in batch.schema_ref().fields().iter().zip(batch.columns()) {
         if let Some(role) = Role::ALL.into_iter().find(|role| role.field() == field.name()) {
             rows.columns.push((role, Box::new(ArrowColumn::new(field.name(), array)?)));
+        } else if field.name().starts_with("followee ") {
+            rows.more.push(Box::new(ArrowColumn::new(field.name(), array)?));
         }
     }
     Ok(rows)

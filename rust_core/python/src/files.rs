@@ -60,9 +60,13 @@ impl Plan {
     }
 
     #[getter]
-    fn columns(&self) -> Vec<(&'static str, String)> {
+    fn columns(&self) -> Vec<(String, String)> {
         let names = self.0.columnar().into_iter().flat_map(|table| table.names.iter());
-        names.map(|(role, name)| (role.field(), name.clone())).collect()
+        let more =
+            self.0.columnar().into_iter().flat_map(|_| &self.0.options.more_followee_columns);
+        let more =
+            (2..).zip(more).map(|(number, name)| (format!("followee {number}"), name.clone()));
+        names.map(|(role, name)| (role.field().into(), name.clone())).chain(more).collect()
     }
 
     #[getter]

@@ -55,18 +55,20 @@ impl Frame {
         self.batches.iter().map(RecordBatch::num_rows).sum::<usize>() > 4 * TASK
     }
 
-    pub fn events(&self, pool: &Pool) -> PyResult<Events> {
+    /// Only the chunk's events and weights are set.
+    pub fn events(&self, pool: &Pool) -> PyResult<Chunk> {
         let (mut tasks, mut rows) = (Vec::new(), 0);
         for (at, length) in self.batches.iter().map(RecordBatch::num_rows).enumerate() {
             let starts = (0..length).step_by(TASK);
             tasks.extend(starts.map(|start| (at, start..length.min(start + TASK), rows)));
             rows += length;
         }
-        if let Some(events) = self.numbers(&tasks, pool) {
-            return Ok(events);
+        let plan = self.reading.plan.as_ref().map(|plan| &plan.get().0);
+        let is_plain = plan.is_none_or(|it| !it.options.reads_weights && !it.options.bipartite);
+        if let Some(events) = is_plain.then(|| self.numbers(&tasks, pool)).flatten() {
+            return Ok(events.into());
         }
         let tables = self.batches.iter().map(read_rows).collect::<PyResult<Vec<_>>>()?;
-        let plan = self.reading.plan.as_ref().map(|plan| &plan.get().0);
         let options =
             columnar::for_frame(plan.map_or_else(Options::default, |it| it.options.clone()));
         let skips_ended = plan.is_some_and(|plan| plan.skips_ended);
@@ -89,23 +91,25 @@ impl Frame {
         if let [task] = &tasks[..] {
             return decode(task);
         }
-        let mut events = Events::with_capacity(rows);
+        let mut all = Chunk::from(Events::with_capacity(rows));
         // A few at a time, so that the pieces are joined while they are in cache.
         for tasks in tasks.chunks(32 * pool.workers()) {
             for piece in pool.map(tasks, self.is_worth_sharing(), decode) {
-                events.append(&piece?);
+                let piece = piece?;
+                all.events.append(&piece.events);
+                all.weights.extend(piece.weights);
             }
         }
-        Ok(events)
+        Ok(all)
     }
 
     /// Only follows and users, for a load in one pass. Rows marked as deleted are settled here.
-    pub fn edges(&self, pool: &Pool) -> PyResult<Events> {
-        let events = self.events(pool)?;
-        let has = |op| events.ops().iter().fold(false, |any, &it| any | (it == op));
+    pub fn edges(&self, pool: &Pool) -> PyResult<Chunk> {
+        let chunk = self.events(pool)?;
+        let has = |op| chunk.events.ops().iter().fold(false, |any, &it| any | (it == op));
         match (self.reading.labels.get("op"), has(Op::Unfollow), has(Op::RemoveUser)) {
-            (_, false, false) => Ok(events),
-            (None, _, false) => Ok(net_follows(&events)),
+            (_, false, false) => Ok(chunk),
+            (None, _, false) => Ok(net_follows(&chunk)),
             (column, ..) => {
                 let culprit = column.map_or("the frame".into(), |name| format!("column '{name}'"));
                 Err(PyValueError::new_err(format!(
@@ -190,6 +194,11 @@ impl Frame {
                     format!("{shown:?} is none of {known}; op='none' makes a follow of every row")
                 }
                 (Role::Op, _) => "the operation is null".into(),
+                (Role::Weight, None) => "a follow needs the column, and the frame lacks it".into(),
+                (Role::Weight, _) if reject.cause == Cause::MissingField => {
+                    "the weight is null or NaN".into()
+                }
+                (Role::Weight, _) => reject.message.clone(),
                 (_, id) => bad_id(id).unwrap_or_else(|| reject.message.clone()),
             };
         self.error(role, row as usize, cause)
@@ -265,32 +274,39 @@ fn widened<T: ArrowPrimitiveType<Native: Into<i64>>>(array: &dyn Array) -> Ids<'
 }
 
 /// A row that holds both ways gives two events.
-fn plain_events(chunk: Chunk, skips_ended: bool) -> Events {
+fn plain_events(chunk: Chunk, skips_ended: bool) -> Chunk {
     if chunk.extras.is_empty() && !skips_ended {
-        return chunk.events;
+        return chunk;
     }
-    let mut events = Events::with_capacity(chunk.events.len());
-    for (event, _, extra) in chunk.iter().filter(|it| !(skips_ended && it.0.op == Op::Unfollow)) {
-        events.push(event);
-        if extra == Some(&Extra::Mutual) && event.op.is_edge() {
-            events.push(Event { first: event.second, second: event.first, ..event });
+    let mut plain = Chunk::from(Events::with_capacity(chunk.events.len()));
+    for (at, (event, _, extra)) in chunk.iter().enumerate() {
+        let is_mutual = extra == Some(&Extra::Mutual) && event.op.is_edge();
+        let back = Event { first: event.second, second: event.first, ..event };
+        if !(skips_ended && event.op == Op::Unfollow) {
+            for event in [event].into_iter().chain((is_mutual && back != event).then_some(back)) {
+                plain.events.push(event);
+                plain.weights.extend(chunk.weights.get(at));
+            }
         }
     }
-    events
+    plain
 }
 
 /// The users and follows that the events leave, one after another.
-fn net_follows(events: &Events) -> Events {
+fn net_follows(Chunk { events, weights, .. }: &Chunk) -> Chunk {
     let unfollows = events.iter().enumerate().filter(|(_, event)| event.op == Op::Unfollow);
     let ended: foldhash::HashMap<_, _> =
         unfollows.map(|(at, event)| ((event.first, event.second), at)).collect();
-    let mut left = Events::with_capacity(events.len());
+    let mut left = Chunk::from(Events::with_capacity(events.len()));
     for (at, event) in events.iter().enumerate().filter(|(_, event)| event.op != Op::Unfollow) {
         if event.op == Op::Follow && ended.get(&(event.first, event.second)) > Some(&at) {
-            left.push(Event::on_user(Op::AddUser, event.first));
-            left.push(Event::on_user(Op::AddUser, event.second));
+            for user in [event.first, event.second] {
+                left.events.push(Event::on_user(Op::AddUser, user));
+                left.weights.extend(weights.get(at).map(|_| 0.0));
+            }
         } else {
-            left.push(event);
+            left.events.push(event);
+            left.weights.extend(weights.get(at));
         }
     }
     left

@@ -90,7 +90,7 @@ impl Graph {
 
     /// The outer error is the frame's, and leaves the graph as it was.
     fn apply_frame(&self, frame: &Frame, integers: bool) -> PyResult<PyResult<ArrowTable>> {
-        let outcome = self.network.apply_for_changes(&frame.events(self.network.pool())?);
+        let outcome = self.network.apply_for_changes(&frame.events(self.network.pool())?.events);
         allocator::suit_graph(self.network.stats().map_or(0, |stats| stats.edges));
         Ok(outcome.map_err(graph_error).and_then(|outcome| results::changes(&outcome, integers)))
     }
@@ -128,7 +128,7 @@ impl Graph {
     ) -> PyResult<Self> {
         let frame = Frame::new(frame, reading, integers)?;
         let network = py.detach(|| {
-            let events = frame.edges(&Pool::new(workers))?;
+            let events = frame.edges(&Pool::new(workers))?.events;
             Network::from_edges(&events, algorithm.0, workers).map_err(graph_error)
         })?;
         Ok(Self { network: Arc::new(network) })

@@ -13,30 +13,31 @@ const RECORD_BYTES: usize = 256;
 pub struct Gathering {
     most_bytes: usize,
     bytes: usize,
+    parts: usize,
     chunk: Chunk,
 }
 
 impl Gathering {
     pub fn new(most_bytes: usize) -> Self {
-        Self { most_bytes, bytes: 0, chunk: Chunk::default() }
+        Self { most_bytes, bytes: 0, parts: 0, chunk: Chunk::default() }
     }
 
     /// Says whether there is room for more.
     pub fn push(&mut self, chunk: Chunk) -> bool {
-        let is_first = self.chunk.is_empty();
-        self.bytes += bytes_of(&chunk);
-        self.chunk.append(chunk);
-        if is_first {
+        if self.parts == 1 {
             // Pages cost nothing until they are written, and growing would write each twice.
             let mut events = Events::with_capacity(self.most_bytes / EVENT_BYTES * 9 / 8);
             events.append(&self.chunk.events);
             self.chunk.events = events;
         }
+        self.parts += 1;
+        self.bytes += bytes_of(&chunk);
+        self.chunk.append(chunk);
         self.bytes < self.most_bytes
     }
 
     pub fn take(&mut self) -> Chunk {
-        self.bytes = 0;
+        (self.bytes, self.parts) = (0, 0);
         std::mem::take(&mut self.chunk)
     }
 }

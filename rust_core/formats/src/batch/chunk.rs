@@ -102,10 +102,11 @@ impl RowChange {
         Some(ids.map(|id| UserId::parse(id).expect("checked in decoding")))
     }
 
-    /// `None` if the event says it all.
+    /// `None` if the event says it all. Where follows add up, an update is no new one.
     #[inline]
-    pub(crate) fn into_extra(self) -> Option<Extra> {
+    pub(crate) fn into_extra(self, weighs_edges: bool) -> Option<Extra> {
         let says_more = self.key.is_some()
+            || (weighs_edges && self.shows_old)
             || self.log.is_some()
             || self.replaces.is_some()
             || self.unless_known.is_some();

@@ -20,12 +20,13 @@ pub enum Cause {
     BadId,
     BadTime,
     FutureTime,
+    BadWeight,
     NoBeforeImage,
     FeedError,
 }
 
 impl Cause {
-    pub const ALL: [Self; 12] = [
+    pub const ALL: [Self; 13] = [
         Self::Malformed,
         Self::Encoding,
         Self::Binary,
@@ -36,6 +37,7 @@ impl Cause {
         Self::BadId,
         Self::BadTime,
         Self::FutureTime,
+        Self::BadWeight,
         Self::NoBeforeImage,
         Self::FeedError,
     ];
@@ -53,6 +55,7 @@ impl Cause {
             Self::BadId => "bad_id",
             Self::BadTime => "bad_time",
             Self::FutureTime => "future_time",
+            Self::BadWeight => "bad_weight",
             Self::NoBeforeImage => "no_before_image",
             Self::FeedError => "feed_error",
         }

@@ -11,11 +11,12 @@ use super::json::{RowRecipe, Schema, Type};
 use super::row::builder::Builder;
 use super::row::cell::Row;
 use super::row::key::Key;
-use super::row::marks;
+use super::row::{kinds, marks};
 use crate::batch::reject::Fault;
 use crate::events::{Event, Op};
 use crate::ids::{MAX_NUMBER, UserId};
 use crate::plan::{ByRole, Role};
+use crate::words::weights;
 use crate::{Base64Ids, Chunk, Format, Meaning, Options, Place, Reject, Time, TimeUnit};
 
 /// One value of a column.
@@ -41,6 +42,8 @@ pub trait Column: Send + Sync {
 #[derive(Default)]
 pub struct Rows {
     pub columns: Vec<(Role, Box<dyn Column>)>,
+    /// The further columns of followees.
+    pub more: Vec<Box<dyn Column>>,
     pub len: usize,
 }
 
@@ -61,6 +64,28 @@ pub fn operation(word: &str) -> Option<Meaning> {
 impl Rows {
     /// `first` is the number in its file of this table's row 0, counted from 1.
     pub fn decode(&self, rows: Range<usize>, first: u64, options: &Options, clock: Time) -> Chunk {
+        let decode = |more| self.decode_column(more, rows.clone(), first, options, clock);
+        if !options.bipartite {
+            return decode(None).chunk;
+        }
+        let followees = [None].into_iter().chain(self.more.iter().map(|it| Some(&**it)));
+        kinds::join(followees.map(decode).collect(), |at, fault| {
+            let (mut block, row) = (Block::default(), rows.start + at);
+            block.read(self, None, row..row + 1);
+            let roles = self.columns.iter().map(|(role, _)| *role);
+            Reject::new(fault, &block.json(0, roles), Place::Row(first + row as u64))
+        })
+    }
+
+    /// With `followees` in the place of the first such column, if they are given.
+    fn decode_column<'a>(
+        &self,
+        followees: Option<&dyn Column>,
+        rows: Range<usize>,
+        first: u64,
+        options: &'a Options,
+        clock: Time,
+    ) -> Builder<'a> {
         let mut builder = Builder::new(options, clock, rows.len());
         let has = |wanted| self.columns.iter().any(|(role, _)| *role == wanted);
         let plan = RowRecipe::of_cells(has(Role::Deleted), options);
@@ -76,11 +101,9 @@ impl Rows {
         let (mut block, mut spelled) = (Block::default(), ByRole::default());
         for start in rows.clone().step_by(BLOCK) {
             let length = BLOCK.min(rows.end - start);
-            for (role, column) in &self.columns {
-                block.0[*role].clear();
-                column.read(start..start + length, &mut block.0[*role]);
-            }
+            block.read(self, followees, start..start + length);
             for at in 0..length {
+                builder.begin_record(0);
                 let is_unmarked = marks.iter().all(|&role| block.0[role][at] == Value::Null);
                 if is_plain && is_unmarked && block.push_plain(at, &mut builder).is_some() {
                     continue;
@@ -88,24 +111,27 @@ impl Rows {
                 let had_doubt = builder.chunk.doubt.is_some();
                 let pushed = block.push(at, &types, &plan, &mut spelled, &mut builder);
                 let place = Place::Row(first + (start + at) as u64);
-                let reject = |fault| Reject::new(fault, &block.json(at, &types), place);
+                let roles = || types.iter().map(|(role, _)| *role);
+                let reject = |fault| Reject::new(fault, &block.json(at, roles()), place);
                 if let Some(doubt) = builder.chunk.doubt.as_mut().filter(|_| !had_doubt) {
                     **doubt = reject(doubt.cause.because(&*doubt.message));
                 }
                 builder.chunk.rejects.extend(pushed.err().map(reject));
             }
         }
-        builder.chunk
+        builder
     }
 
     /// Carries each column's digest on over these rows. Snapshots hold it, so it can never change.
-    pub(crate) fn digest(&self, rows: Range<usize>, digests: &mut ByRole<u64>) {
+    pub(crate) fn digest(&self, rows: Range<usize>, digests: &mut Vec<u64>) {
+        digests.resize(Role::ALL.len() + self.more.len(), 0);
+        let columns = self.columns.iter().map(|(role, column)| (*role as usize, column));
         let mut values = Vec::with_capacity(BLOCK);
-        for (role, column) in &self.columns {
+        for (at, column) in columns.chain((Role::ALL.len()..).zip(&self.more)) {
             for start in rows.clone().step_by(BLOCK) {
                 values.clear();
                 column.read(start..rows.end.min(start + BLOCK), &mut values);
-                digests[*role] = values.iter().fold(digests[*role], |digest, value| {
+                digests[at] = values.iter().fold(digests[at], |digest, value| {
                     (digest ^ value.bits()).wrapping_mul(0x9E37_79B9_7F4A_7C15).rotate_left(29) ^ 1
                 });
             }
@@ -116,7 +142,15 @@ impl Rows {
 #[derive(Default)]
 struct Block<'a>(ByRole<Vec<Value<'a>>>);
 
-impl Block<'_> {
+impl<'a> Block<'a> {
+    fn read(&mut self, table: &'a Rows, followees: Option<&'a dyn Column>, rows: Range<usize>) {
+        for (role, column) in &table.columns {
+            let column = followees.filter(|_| *role == Role::Followee).unwrap_or(&**column);
+            self.0[*role].clear();
+            column.read(rows.clone(), &mut self.0[*role]);
+        }
+    }
+
     /// `None`, with nothing added, unless the row is a good event in our own words.
     #[inline(always)]
     fn push_plain(&self, at: usize, builder: &mut Builder<'_>) -> Option<()> {
@@ -132,16 +166,24 @@ impl Block<'_> {
             true => Event { op, first: id(Role::Follower)?, second: id(Role::Followee)? },
             false => Event::on_user(op, id(Role::User)?),
         };
+        let is_weighed = builder.options.reads_weights && op == Op::Follow;
+        let weight = if is_weighed { self.0[Role::Weight].get(at)?.plain_weight()? } else { 0.0 };
         match self.0[Role::Time].get(at).filter(|_| builder.options.times.is_some()) {
-            None => builder.push(event, None, None).ok(),
+            None => builder.push(event, None, weight, None).ok(),
             Some(&Value::Signed(time @ 0..)) if builder.options.time_unit == TimeUnit::Us => {
-                builder.push_at(event, time).then_some(())
+                builder.push_at(event, time, weight).then_some(())
             }
             Some(&Value::Signed(time)) => {
-                builder.push(event, Some(itoa::Buffer::new().format(time)), None).ok()
+                builder.push(event, Some(itoa::Buffer::new().format(time)), weight, None).ok()
+            }
+            Some(&Value::Float(time)) if time.is_finite() => {
+                let mut digits = std::io::Cursor::new([0; 32]);
+                serde_json::to_writer(&mut digits, &time).ok()?;
+                let time = str::from_utf8(&digits.get_ref()[..digits.position() as usize]).ok();
+                builder.push(event, time, weight, None).ok()
             }
             Some(&Value::Text(time)) if !time.is_empty() => {
-                builder.push(event, Some(time), None).ok()
+                builder.push(event, Some(time), weight, None).ok()
             }
             _ => None,
         }
@@ -165,15 +207,19 @@ impl Block<'_> {
         for &(role, kind) in types {
             row[role] = match self.0[role][at] {
                 Value::Text(text) => kind.read_text(text),
+                // JSON has a null for these.
+                Value::Float(number) if role == Role::Weight && number.is_infinite() => {
+                    kind.read_text(if number < 0.0 { "-inf" } else { "inf" })
+                }
                 _ => kind.read(str::from_utf8(&spelled[role]).unwrap_or_default()),
             };
         }
         plan.push(&row, &Key::default(), builder)
     }
 
-    fn json(&self, at: usize, types: &[(Role, Type)]) -> Vec<u8> {
+    fn json(&self, at: usize, roles: impl Iterator<Item = Role>) -> Vec<u8> {
         let mut json = Vec::new();
-        for (index, &(role, _)) in types.iter().enumerate() {
+        for (index, role) in roles.enumerate() {
             json.extend(
                 format!("{}\"{}\":", if index == 0 { '{' } else { ',' }, role.field()).bytes(),
             );
@@ -191,6 +237,16 @@ impl<'a> Value<'a> {
             Self::Text(text) => UserId::parse(text).ok(),
             Self::Signed(number) => number.try_into().ok().map(UserId::Number),
             Self::Unsigned(number @ ..=MAX_NUMBER) => Some(UserId::Number(number)),
+            _ => None,
+        }
+    }
+
+    #[inline(always)]
+    fn plain_weight(self) -> Option<f64> {
+        match self {
+            Self::Float(number) => weights::checked(number),
+            Self::Signed(number) => weights::checked(number as f64),
+            Self::Unsigned(number) => Some(number as f64),
             _ => None,
         }
     }

@@ -7,6 +7,7 @@ use super::delimited::PlainRows;
 use super::json::quick;
 use super::registry::{Framed, RecordReader, Schemas};
 use super::row::builder::{Builder, Input};
+use super::row::kinds;
 use super::workers::Workers;
 use crate::batch::records::Span;
 use crate::batch::reject::Fault;
@@ -27,12 +28,22 @@ pub struct Decoder {
     has_fast_path: bool,
     uses_templates: bool,
     workers: Workers,
+    /// For the further columns of followees.
+    more: Vec<Decoder>,
 }
 
 impl Decoder {
     pub fn new(plan: Plan, workers: usize) -> Self {
         let Plan { options, layout, allows_code_page, .. } = plan;
         let table = if let Layout::Text(_, table) = layout { table } else { None };
+        let mut tables = table.iter().flat_map(|table| &table.more).cloned().map(Box::new);
+        let of_column = |options| Self::of_column(options, tables.next(), allows_code_page);
+        let (more, workers) =
+            (options.for_more_followees().map(of_column).collect(), Workers::new(workers));
+        Self { more, workers, ..Self::of_column(options, table, allows_code_page) }
+    }
+
+    fn of_column(options: Options, table: Option<Box<Table>>, allows_code_page: bool) -> Self {
         let is_mapped = !options.op_word.is_empty()
             || options.has_no_operations()
             || options.separator().is_some()
@@ -50,7 +61,8 @@ impl Decoder {
             used_code_page: AtomicBool::new(false),
             has_fast_path,
             uses_templates: true,
-            workers: Workers::new(workers),
+            workers: Workers::new(1),
+            more: Vec::new(),
         }
     }
 
@@ -110,6 +122,25 @@ impl Decoder {
     }
 
     fn decode_share(&self, input: Input<'_>, schemas: &Schemas, clock: Time) -> Chunk {
+        if !self.options.bipartite {
+            return self.decode_column(input, schemas, clock).chunk;
+        }
+        let columns = [self].into_iter().chain(&self.more);
+        kinds::join(
+            columns.map(|it| it.decode_column(input, schemas, clock)).collect(),
+            |at, fault| {
+                let span = &input.spans[at];
+                Reject::new(fault, &input.bytes[span.bytes.clone()], span.place)
+            },
+        )
+    }
+
+    fn decode_column<'a>(
+        &'a self,
+        input: Input<'a>,
+        schemas: &Schemas,
+        clock: Time,
+    ) -> Builder<'a> {
         let Input { bytes, spans, .. } = input;
         let mut builder = Builder::new(&self.options, clock, spans.len());
         builder.input = input;
@@ -119,7 +150,7 @@ impl Decoder {
         // One check of the whole share is several times cheaper than one for each record.
         let all = simdutf8::basic::from_utf8(&bytes[start..end]).unwrap_or_default();
         for (at, span) in spans.iter().enumerate() {
-            builder.input.at = at;
+            builder.begin_record(at);
             let record = &bytes[span.bytes.clone()];
             let framed = schemas.values.find(record);
             let decoded = match (framed, all.get(span.bytes.start - start..span.bytes.end - start))
@@ -137,7 +168,7 @@ impl Decoder {
                 builder.chunk.rejects.push(Reject::new(fault, record, span.place));
             }
         }
-        builder.chunk
+        builder
     }
 
     #[inline]
@@ -148,6 +179,7 @@ impl Decoder {
         builder: &mut Builder<'_>,
     ) -> Result<(), Fault> {
         if self.has_fast_path
+            && !self.options.reads_weights
             && let Some(pushed) = record.own_fields().and_then(|fields| fields.push(builder))
         {
             return pushed;
@@ -186,9 +218,9 @@ impl Decoder {
             return table.decode(text, self.plain_rows.as_ref(), builder);
         }
         if self.has_fast_path
-            && let Some((event, time)) = quick::parse(text)
+            && let Some(written) = quick::parse(text)
         {
-            return builder.push(event, time, None);
+            return builder.push_written(written);
         }
         match text[text.len() - binary::unframed(text.as_bytes()).len()..].trim_ascii() {
             row if self.options.format == Format::Edges

@@ -21,15 +21,19 @@ pub(crate) fn matrix_market<'a>(
     }
     let Some(size) = lines.iter().find(|line| !line.is_comment) else { return Ok(None) };
     match size.text.split_whitespace().collect::<Vec<_>>()[..] {
-        [rows, columns, _] if rows == columns => {}
-        _ => return Err(size.refuse("a follow graph needs the size line of a square matrix")),
+        [rows, columns, _] if rows == columns || options.bipartite => {}
+        _ => return Err(size.refuse("a follow graph needs the size line of a square matrix; give --bipartite if its rows and columns are different things")),
     }
     let mutual = words.iter().any(|word| word.ends_with("symmetric") || *word == "hermitian");
-    let table = Table {
+    let mut table = Table {
         mutual,
         has_entries: !words.contains(&"pattern"),
         ..Table::headerless(Delimiter::Blanks, None, options)
     };
+    table.place_weights(options);
+    if options.reads_weights && (!table.has_entries || words.contains(&"complex")) {
+        return Err(banner.refuse("its entries are no weights; give --weights count"));
+    }
     header::check_headerless(&table, size, options)?;
     Ok(Some((table, size)))
 }
@@ -42,15 +46,18 @@ pub(crate) struct Konect<'a> {
     pub weights: &'a str,
 }
 
-pub(crate) fn konect(lines: &[Line]) -> Result<Option<Konect<'_>>, InputError> {
+pub(crate) fn konect<'a>(
+    lines: &'a [Line],
+    options: &Options,
+) -> Result<Option<Konect<'a>>, InputError> {
     let Some(line) = lines.first() else { return Ok(None) };
     let mut words = line.text.trim().strip_prefix('%').unwrap_or_default().split_whitespace();
     match words.next() {
-        Some("bip") => Err(line.refuse(
+        Some("bip") if !options.bipartite => Err(line.refuse(
             "the two columns of a bipartite KONECT graph number different things; \
-             remove this line to read them as the same users",
+             give --bipartite, or remove this line to read them as the same users",
         )),
-        Some(kind @ ("sym" | "asym")) => Ok(Some(Konect {
+        Some(kind @ ("sym" | "asym" | "bip")) => Ok(Some(Konect {
             is_undirected: kind == "sym",
             weights: words.next().unwrap_or_default(),
         })),

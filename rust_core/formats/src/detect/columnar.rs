@@ -36,10 +36,13 @@ pub(crate) fn plan(
         let mut roles =
             Roles { sample: &sample, names, columns: &mut columns, findings: &mut findings };
         phases.settle_roles(&mut roles, None).map_err(InputError)?;
+        roles.settle_weights().map_err(InputError)?;
         let clauses = roles.describe();
         findings.understood.splice(..0, clauses);
     }
+    let more = names::settle_kinds(&columns, names, &mut findings).map_err(InputError)?;
     let options = &mut findings.options;
+    options.more_followee_columns = more.iter().map(|&at| names[at].clone()).collect();
     match columns[Role::Time] {
         Some(at) if table.instants.contains(&at) => options.time_unit = TimeUnit::Us,
         Some(at) if options.timed_by().is_some() && options.time_unit == TimeUnit::Auto => {
@@ -52,8 +55,8 @@ pub(crate) fn plan(
     }
     findings.options.key_column = columns[Role::Key].map(|at| names[at].clone());
     let reads_types = findings.options.rules.reads_types;
-    let has_raw_ids =
-        reads_types && columns.iter().any(|(role, at)| role.is_id() && table.raw.contains(at));
+    let ids = columns.iter().filter(|(role, _)| role.is_id()).map(|(_, at)| at);
+    let has_raw_ids = reads_types && ids.chain(&more).any(|at| table.raw.contains(at));
     if has_raw_ids {
         findings.understood.push("binary ids are spelled as UUIDs, or else in hexadecimal".into());
     }

@@ -140,8 +140,9 @@ pub(crate) fn unknown_header(
 }
 
 fn has_named_columns(options: &Options) -> bool {
-    let mut named = Role::ALL.iter().filter_map(|role| role.named(options));
-    named.any(|column| columns::numbered(column).is_none())
+    // A weight's name may be that of an attribute, in a list with no header.
+    let roles = Role::ALL.iter().filter(|&&role| role != Role::Weight);
+    roles.filter_map(|role| role.named(options)).any(|column| columns::numbered(column).is_none())
 }
 
 /// Whether a header of names that are not usual leaves the ends where they are without one.
@@ -159,7 +160,7 @@ pub(crate) fn check_headerless(
     first: &Line,
     options: &Options,
 ) -> Result<(), InputError> {
-    for role in Role::ALL {
+    for role in Role::ALL.into_iter().filter(|&it| !(it == Role::Weight && table.has_attributes)) {
         if let (Some(name), None) = (role.named(options), table.columns[role]) {
             let role = role.name();
             return Err(

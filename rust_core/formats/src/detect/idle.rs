@@ -11,7 +11,7 @@ pub(crate) fn unused(
     options: &Options,
     hints: &Hints,
 ) -> Option<String> {
-    use GraphFormat::{Adjacency, Matrix, Metis, Sif};
+    use GraphFormat::{Adjacency, Dimacs, Matrix, Metis, Pajek, Sif};
     let is_graph = matches!(layout, Layout::Graph(_));
     let is_grid = matches!(layout, Layout::Graph(Sif(_) | Adjacency(_) | Matrix(_)));
     let is_table = matches!(layout, Layout::Text(_, Some(_)));
@@ -27,6 +27,11 @@ pub(crate) fn unused(
         ("--format", !is_shaped && (is_shape || (is_graph && options.format != Format::Auto))),
         ("--follower-column", has_column(Role::Follower) && !has_fields),
         ("--followee-column", has_column(Role::Followee) && !has_fields),
+        (
+            "--weight-column",
+            has_column(Role::Weight)
+                && (is_shaped || matches!(layout, Layout::Graph(Pajek | Dimacs))),
+        ),
         ("--deleted-column", has_column(Role::Ended) && !has_fields),
         ("--key-column", has_column(Role::Key) && is_graph),
         ("--user-column", has_column(Role::User) && !has_operations),

@@ -72,6 +72,12 @@ pub(crate) fn plan_text(
                 "{option} needs times, and none are read from {format}"
             )));
         }
+        (Layout::Graph(format), _) if options.bipartite => {
+            let format = format.name();
+            return Err(InputError(format!(
+                "--bipartite needs a table with a column for each kind of id, and this is {format}"
+            )));
+        }
         (Layout::Text(framer, table), timed_by) => {
             let time_name = match table {
                 Some(table) => {

@@ -1,10 +1,11 @@
 //! Gives a table's columns their roles by their names and their places.
 
+use super::sample::Findings;
 use crate::Options;
 use crate::batch::reject::excerpt;
 use crate::decode::row::columns::{self, is_usual, resolve};
 use crate::plan::{Columns, Role};
-use crate::words::{Word, folded};
+use crate::words::{self, Word, folded};
 
 /// As `resolve`, but in a table the ends may also be a leading pair of names that are not usual.
 pub(crate) fn resolve_table(
@@ -17,6 +18,12 @@ pub(crate) fn resolve_table(
         matches!(usual, Some(Word::Time | Word::Timestamp | Word::CreatedAt | Word::Date))
             || (name == "t" && names.len() > 2)
     };
+    // Accounts and their devices, say, need no names that go together.
+    let has_no_ends =
+        [Role::Follower, Role::Followee, Role::Op].iter().all(|&it| columns[it].is_none());
+    if options.bipartite && has_no_ends && options.user_column.is_none() {
+        columns[Role::User] = None;
+    }
     let is_free = |at: &usize| {
         let name = names[*at].as_ref();
         columns.role_at(*at).is_none() && !is_index(name) && !is_time(name)
@@ -30,7 +37,8 @@ pub(crate) fn resolve_table(
     if let [from, to, ref others @ ..] = free[..]
         && [Role::Follower, Role::Followee, Role::User].into_iter().all(is_unnamed)
         && (others.is_empty() || stem(from) == stem(to))
-        && [from, to].iter().all(|&at| !is_usual(names[at].as_ref(), options))
+        && (options.bipartite
+            || [from, to].iter().all(|&at| !is_usual(names[at].as_ref(), options)))
         && !folded(names[from].as_ref()).eq(*b"id")
     {
         (columns[Role::Follower], columns[Role::Followee]) = (Some(from), Some(to));
@@ -55,7 +63,7 @@ pub(crate) fn check(
     names: &[impl AsRef<str>],
     options: &Options,
 ) -> Result<(), String> {
-    let listed = excerpt(names.iter().map(AsRef::as_ref).collect::<Vec<_>>().join(", "));
+    let listed = listed(names);
     for role in Role::ALL {
         if let (Some(wanted), None) = (role.named(options), columns[role]) {
             return Err(format!(
@@ -74,6 +82,54 @@ pub(crate) fn check(
         return Err(format!("{option} needs times; name one of {listed} with --time-column"));
     }
     Ok(())
+}
+
+pub(crate) fn listed(names: &[impl AsRef<str>]) -> String {
+    excerpt(names.iter().map(AsRef::as_ref).collect::<Vec<_>>().join(", "))
+}
+
+/// Finds the further columns of followees, and names each kind of id by its column.
+///
+/// `names` are none if the table has no header.
+pub(crate) fn settle_kinds(
+    columns: &Columns,
+    names: &[String],
+    findings: &mut Findings,
+) -> Result<Vec<usize>, String> {
+    let options = &mut findings.options;
+    let (true, Some(from), Some(to)) =
+        (options.bipartite, columns[Role::Follower], columns[Role::Followee])
+    else {
+        return Ok(Vec::new());
+    };
+    let mut ends = vec![from, to];
+    for wanted in &options.more_followee_columns {
+        let numbered = columns::numbered(wanted).filter(|&at| names.is_empty() || at < names.len());
+        ends.push(columns::find(names, wanted).or(numbered).ok_or_else(|| {
+            format!("--followee-column {wanted} is not among the columns {}", listed(names))
+        })?);
+    }
+    let own = ends.iter().map(|&at| match names.get(at).filter(|name| !name.is_empty()) {
+        Some(name) => words::kind(name),
+        None => words::kind(&(at + 1).to_string()),
+    });
+    // An export has those of its topic.
+    if options.kinds.is_empty() {
+        options.kinds = own.collect();
+    }
+    let kinds = &options.kinds;
+    if let Some(at) = (1..kinds.len()).find(|&at| kinds[..at].contains(&kinds[at])) {
+        return Err(format!(
+            "--bipartite needs columns of different names, and two are {}",
+            excerpt(&kinds[at])
+        ));
+    }
+    if kinds.len() != ends.len() {
+        return Err(format!("it needs a column for each of {}", listed(kinds)));
+    }
+    let shown: Vec<_> = kinds.iter().map(|kind| format!("{kind}:")).collect();
+    findings.understood.push(format!("ids begin with {}", listed(&shown)));
+    Ok(ends.split_off(2))
 }
 
 /// An export of a table goes by the columns that were named for its topic, if it has them.

@@ -44,6 +44,21 @@ pub(crate) fn settle(
             names.push(name.clone());
         }
     }
+    let options = &findings.options;
+    let followees = options.followee_column.iter().chain(&options.more_followee_columns);
+    for path in followees.filter(|it| options.bipartite && columns::numbered(it).is_none()) {
+        let mut starts = [Some(&**path), path.split('.').next()].into_iter().flatten();
+        if starts.all(|name| columns::find(&names, name).is_none()) {
+            let doubt = format!(
+                "--followee-column {path} is in none of the first {} records",
+                objects.len()
+            );
+            if is_whole {
+                return Err(InputError(doubt));
+            }
+            findings.warnings.push(doubt);
+        }
+    }
     // Each record is judged by itself too, and rejected then if its fields are unclear.
     let named = columns::resolve(&names, &findings.options).ok().filter(super::names::are_enough);
     let Some(named) = named else { return Ok(None) };
@@ -86,8 +101,19 @@ pub(crate) fn settle(
             (column_name(&names, at), "--undirected counts each follow both ways");
         roles.findings.warnings.push(format!("{field} is not read; {advice}"));
     }
+    if !roles.findings.options.weight_name().contains('.') {
+        roles.settle_weights().map_err(InputError)?;
+    }
     let clauses = roles.describe();
     findings.understood.splice(1..1, clauses);
+    let options = &findings.options;
+    // A writer may leave out a null, and a field may be nested. The option then names the kind.
+    let is_seen = |name: &&String| columns::find(&names, name).is_some();
+    if options.more_followee_columns.iter().all(|name| is_seen(&name)) {
+        super::names::settle_kinds(&columns, &names, findings).map_err(InputError)?;
+    } else if let Some(from) = columns[Role::Follower] {
+        findings.options.follower_column.get_or_insert(names[from].clone());
+    }
     let found =
         |role| columns[role].filter(|&at| named[role] != Some(at)).map(|at| names[at].clone());
     let options = &mut findings.options;

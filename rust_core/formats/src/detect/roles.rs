@@ -3,6 +3,7 @@
 use foldhash::HashSet;
 
 use super::banners::Konect;
+use super::names::listed;
 use super::sample::{Findings, Sample, column_name, is_digits, is_number};
 use crate::decode::row::columns;
 use crate::decode::row::marks::{self, kind_meaning};
@@ -352,6 +353,30 @@ impl Roles<'_> {
         (removals, undone)
     }
 
+    /// Refuses follows that lack the weights which are to be read.
+    pub fn settle_weights(&mut self) -> Result<(), String> {
+        let (sample, options) = (self.sample, &mut self.findings.options);
+        if let Some(at) =
+            self.columns[Role::Weight].filter(|&at| at < sample.width().max(self.names.len()))
+        {
+            options.has_decimal_commas = sample.values(at).any(words::weights::has_decimal_comma);
+            return Ok(());
+        }
+        let is_follow = |word: &str| marks::meaning(word, options) == Some(Meaning::Follow);
+        let has_follows = !sample.rows.is_empty()
+            && self.columns[Role::Op].is_none_or(|at| sample.values(at).any(is_follow));
+        if !options.reads_weights || !has_follows {
+            return Ok(());
+        }
+        let choice = match self.names {
+            [] => "give its number".into(),
+            names => format!("name one of {}", listed(names)),
+        };
+        Err(format!(
+            "there is no column of weights; {choice} with --weight-column, or give --weights count"
+        ))
+    }
+
     /// Says which column is read as what.
     pub fn describe(&self) -> Vec<String> {
         let name = |role| self.columns[role].map(|at| column_name(self.names, at));
@@ -372,6 +397,7 @@ impl Roles<'_> {
             name(Role::Status).filter(|_| holds(Role::Status, &|word| marks::is_ended_status(word, options))).map(|mark| format!("a row whose {mark} says that it has ended {ended}")),
             both_ways(Role::Directed).or(both_ways(Role::Kind).filter(|_| holds(Role::Kind, &words::is_undirected_kind))),
             name(Role::Time).filter(|_| options.timed_by().is_some()).map(|time| format!("{time} is the time")),
+            name(Role::Weight).map(|weight| format!("{weight} is the weight")),
         ]
         .into_iter()
         .flatten()

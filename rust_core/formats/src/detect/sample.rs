@@ -200,7 +200,12 @@ impl Findings {
     }
 
     pub fn into_plan(self, layout: Layout) -> Detected {
-        let Self { options, understood, warnings, skips_ended, removed_by, .. } = self;
+        let Self { options, mut understood, mut warnings, skips_ended, removed_by, .. } = self;
+        // Each column of followees may have shown the same.
+        for lines in [&mut understood, &mut warnings] {
+            let mut seen = HashSet::default();
+            lines.retain(|line| seen.insert(line.clone()));
+        }
         let plan =
             Plan { layout, skips_ended, removed_by, understood, ..Plan::of_records(options) };
         Detected { plan, warnings }

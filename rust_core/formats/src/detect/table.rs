@@ -6,8 +6,9 @@ use super::review::UNREAD_WEIGHTS;
 use super::roles::Roles;
 use super::sample::{Findings, Head, Line, Sample, SampleRow, TextStart, is_digits};
 use super::shapes::Candidate;
-use super::{banners, exports, header, lines, signatures};
+use super::{banners, exports, header, lines, names, signatures};
 use crate::batch::reject::excerpt;
+use crate::decode::row::columns;
 use crate::plan::{Delimiter, Framer, Framing, Grid, Layout, Marked, Role, Table};
 use crate::{Format, InputError, Options};
 
@@ -45,6 +46,10 @@ pub(crate) fn matrix_market(
 ) -> Result<Option<Layout>, InputError> {
     Ok(banners::matrix_market(&text.lines, &findings.options)?.map(|(table, size)| {
         findings.understood.push("Matrix Market, in which a row follows a column".into());
+        if findings.options.bipartite && findings.options.kinds.is_empty() {
+            findings.options.kinds = vec!["row".into(), "column".into()];
+            findings.options.more_followee_columns.clear();
+        }
         let entries = text.lines.iter().filter(|line| line.number > size.number);
         let mut entries = entries.filter_map(|line| line.text.split_whitespace().nth(2));
         if findings.options.minds_weights
@@ -77,7 +82,7 @@ fn lay_out_rows(
     let marked = lines::settle_marks(&mut text.lines, hints.comments)?;
     let has_attributes = lines::drop_attributes(&mut text.lines);
     let lines = &text.lines[..];
-    let konect = banners::konect(lines)?;
+    let konect = banners::konect(lines, options)?;
 
     let (delimiter, rows, header_at) = split(lines, hints, findings);
     let commented = header::commented_header(lines, &rows, delimiter, options)
@@ -152,7 +157,18 @@ fn lay_out_rows(
     if !has_names && !are_ends_named && konect.is_none() {
         (phases.ends)(&mut roles).map_err(refuse)?;
     }
+    // A column of 1 and -1 may yet turn out to hold operations.
     phases.settle_roles(&mut roles, konect).map_err(refuse)?;
+    if table.names.is_empty() {
+        table.place_weights(options);
+    } else if options.reads_weights && table.columns[Role::Weight].is_none() {
+        table.columns[Role::Weight] = columns::find_weight(&table.names, options);
+    }
+    let mut roles =
+        Roles { sample: &sample, names: &table.names, columns: &mut table.columns, findings };
+    if !table.has_attributes {
+        roles.settle_weights().map_err(refuse)?;
+    }
     let mut clauses = vec![table_kind(delimiter, roles.names)];
     clauses.extend(roles.describe());
     findings.understood.splice(..0, clauses);
@@ -167,6 +183,14 @@ fn lay_out_rows(
     }
     let unless_shown = if body.is_empty() { Marked::Comment } else { Marked::Unknown };
     table.marked = marked.or(marked_by_ids(body, &table)).unwrap_or(unless_shown);
+    let first_column = table.clone();
+    for at in names::settle_kinds(&table.columns, &table.names, findings).map_err(refuse)? {
+        let mut other = first_column.clone();
+        other.columns.role_at(at).and_then(|role| other.columns[role].take());
+        other.columns[Role::Followee] = Some(at);
+        (phases.ids)(&mut other, body, &sample, hints, findings);
+        table.more.push(other);
+    }
     Ok(below(last_skipped, table, &text.framer))
 }
 

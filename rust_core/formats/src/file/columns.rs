@@ -5,7 +5,6 @@ use std::collections::VecDeque;
 use super::filling::{Filling, Position, changed, fewest};
 use crate::decode::columnar::Rows;
 use crate::decode::workers::Workers;
-use crate::plan::{ByRole, Role};
 use crate::{Chunk, InputError, Options, Plan, Time};
 
 /// The fewest rows that are worth waking another thread for.
@@ -21,7 +20,7 @@ pub struct ColumnReader {
     taken: usize,
     ended: bool,
     read: u64,
-    digests: ByRole<u64>,
+    digests: Vec<u64>,
     /// The rows to pass over, and their checksum if it is known.
     resume: Option<(u64, Option<u32>)>,
     filling: Filling,
@@ -38,7 +37,7 @@ impl ColumnReader {
             taken: 0,
             ended: false,
             read: 0,
-            digests: ByRole::default(),
+            digests: Vec::new(),
             resume: resume.filter(|(rows, _)| *rows > 0),
         }
     }
@@ -58,9 +57,7 @@ impl ColumnReader {
 
     /// Where the last batch ended, until the next call of `next_batch`.
     pub fn position(&self) -> Position {
-        let digest = Role::ALL
-            .iter()
-            .fold(0, |all, &role| all ^ self.digests[role].rotate_left(5 * role as u32));
+        let digest = (0..).zip(&self.digests).fold(0, |all, (at, it)| all ^ it.rotate_left(5 * at));
         Position { read: self.read, checksum: (digest ^ digest >> 32) as u32 }
     }
 

@@ -102,6 +102,9 @@ pub struct Table {
     /// What follows the ends is a matrix's entry, which may be zero.
     #[serde(default)]
     pub has_entries: bool,
+    /// The table as each further column of followees is read from it.
+    #[serde(default)]
+    pub more: Vec<Table>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize, Serialize)]

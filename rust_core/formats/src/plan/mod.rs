@@ -36,7 +36,14 @@ pub struct Plan {
 
 impl Plan {
     /// For records that come by themselves, and so have no sample.
-    pub fn of_records(options: Options) -> Self {
+    pub fn of_records(mut options: Options) -> Self {
+        if options.bipartite && options.kinds.is_empty() {
+            // An id must not depend on the name that its own record happens to use.
+            let follower = options.follower_column.get_or_insert(Role::Follower.field().into());
+            let followee = options.followee_column.get_or_insert(Role::Followee.field().into());
+            let names = [&*follower, &*followee].into_iter().chain(&options.more_followee_columns);
+            options.kinds = names.map(|name| crate::words::kind(name)).collect();
+        }
         Self { options, ..Self::default() }
     }
 

@@ -64,6 +64,12 @@ pub struct Options {
     pub format: Format,
     pub follower_column: Option<String>,
     pub followee_column: Option<String>,
+    /// The ends are of different kinds, so each id gets its column's name before it.
+    pub bipartite: bool,
+    /// Each is read as the first is, and gives links of its own.
+    pub more_followee_columns: Vec<String>,
+    /// What stands before the ids of each of those columns, from the follower's on.
+    pub kinds: Vec<String>,
     pub user_column: Option<String>,
     pub op_column: Option<String>,
     pub time_column: Option<String>,
@@ -89,9 +95,13 @@ pub struct Options {
     pub time_unit: TimeUnit,
     pub date_order: Option<DateOrder>,
     pub max_time: Option<Time>,
+    /// An edge weighs what its follows come to, whether or not their weights are read.
+    pub weighs_edges: bool,
     /// Each follow has a weight.
     pub reads_weights: bool,
     pub weight_column: Option<String>,
+    /// A weight such as `1,234` is little more than one.
+    pub has_decimal_commas: bool,
     /// Weights would matter to the run, so that those which go unread get a warning.
     #[serde(skip_serializing)]
     pub minds_weights: bool,
@@ -121,6 +131,20 @@ impl Options {
         date.or_else(|| (words.time)(text, self.time_unit)).or_else(|| (words.date)(text, None))
     }
 
+    /// The name that weights go by.
+    pub(crate) fn weight_name(&self) -> &str {
+        self.weight_column.as_deref().unwrap_or(Role::Weight.field())
+    }
+
+    /// For reading each further column of followees.
+    pub(crate) fn for_more_followees(&self) -> impl Iterator<Item = Self> {
+        self.more_followee_columns.iter().map(|name| Self {
+            followee_column: Some(name.clone()),
+            more_followee_columns: Vec::new(),
+            ..self.clone()
+        })
+    }
+
     /// The option that names the column of this role, if there is one.
     pub(crate) fn column_mut(&mut self, role: Role) -> Option<&mut Option<String>> {
         match role {
@@ -131,6 +155,7 @@ impl Options {
             Role::Time => Some(&mut self.time_column),
             Role::Ended => Some(&mut self.deleted_column),
             Role::Key => Some(&mut self.key_column),
+            Role::Weight => Some(&mut self.weight_column),
             _ => None,
         }
     }
@@ -147,6 +172,7 @@ impl Role {
             Self::Time => options.time_column.as_deref(),
             Self::Ended => options.deleted_column.as_deref().filter(|&name| name != NONE),
             Self::Key => options.key_column.as_deref(),
+            Self::Weight => options.weight_column.as_deref().filter(|_| options.reads_weights),
             _ => None,
         }
     }

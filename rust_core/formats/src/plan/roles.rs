@@ -26,10 +26,11 @@ pub enum Role {
     Directed,
     /// What tells the row from others, such as a primary key.
     Key,
+    Weight,
 }
 
 impl Role {
-    pub const ALL: [Self; 12] = [
+    pub const ALL: [Self; 13] = [
         Self::Follower,
         Self::Followee,
         Self::User,
@@ -42,6 +43,7 @@ impl Role {
         Self::Status,
         Self::Directed,
         Self::Key,
+        Self::Weight,
     ];
 
     /// As in the name of the option that chooses its column.
@@ -77,6 +79,7 @@ impl Role {
             "status",
             "directed",
             "key",
+            "weight",
         ];
         FIELDS[self as usize]
     }

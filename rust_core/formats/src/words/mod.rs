@@ -7,8 +7,9 @@ mod names;
 mod operations;
 pub mod time;
 mod values;
+pub mod weights;
 
-pub use names::{WORDS, Word, could_name_an_end, folded, folded_name, plain_word};
+pub use names::{WORDS, Word, could_name_an_end, folded, folded_name, kind, plain_word};
 pub use operations::{Meaning, own_operation};
 pub use values::{
     Float, fillers, float, has_come, is_ended, is_false, is_filler, is_missing_mark, is_set,

@@ -54,6 +54,16 @@ pub fn folded_name(name: &str) -> String {
     String::from_utf8(folded(name).collect()).unwrap_or_default()
 }
 
+/// What stands before the ids of the column with this name or number. It holds no colon.
+pub fn kind(column: &str) -> String {
+    match column.split_once("_ID(") {
+        // Neo4j's id space.
+        Some((_, space)) if column.contains(':') => space.trim_end_matches(')').replace(':', "_"),
+        _ if column.parse::<usize>().is_ok() => format!("column{column}"),
+        _ => column.trim_start_matches(':').replace(':', "_"),
+    }
+}
+
 pub fn column(name: &str) -> Option<Word> {
     plain_word(name).or_else(|| {
         // Neo4j puts a role or a type behind a colon: `:START_ID(User)`, `created_at:datetime`.

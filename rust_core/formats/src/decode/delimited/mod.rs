@@ -129,6 +129,13 @@ pub(crate) fn without_attributes(line: &str) -> &str {
     start.map_or(line, |(at, _)| &line[..at - 1])
 }
 
+/// The value under this name in such a dictionary, also where numpy has wrapped it in its type.
+fn attribute<'a>(dictionary: &'a str, name: &str) -> Option<&'a str> {
+    let after = |quote| Some(dictionary.split_once(&format!("{quote}{name}{quote}:"))?.1);
+    let value = ['\'', '"'].into_iter().find_map(after)?.split([',', '}', ')']).next()?;
+    Some(value.rsplit('(').next()?.trim_matches([' ', '\'', '"']))
+}
+
 /// A complex entry has two parts.
 fn has_zero_entry(line: &str) -> bool {
     let mut parts = line.split_ascii_whitespace().skip(2).peekable();
@@ -173,6 +180,7 @@ impl Table {
             is_ruled: false,
             has_attributes: false,
             has_entries: false,
+            more: Vec::new(),
         }
     }
 
@@ -193,9 +201,20 @@ impl Table {
         let edge = if options.rules.reads_types { without_attributes(record) } else { record };
         let splits = |delimiter: &Delimiter| edge.bytes().any(|byte| delimiter.is(byte));
         let delimiter = Delimiter::USUAL.into_iter().find(splits).unwrap_or(Delimiter::Blanks);
-        Self {
-            has_attributes: edge.len() < record.len(),
-            ..Self::headerless(delimiter, None, options)
+        let has_attributes = edge.len() < record.len();
+        let mut table = Self { has_attributes, ..Self::headerless(delimiter, None, options) };
+        table.place_weights(options);
+        table
+    }
+
+    /// Where nothing names their column, weights come next after the ends.
+    pub(crate) fn place_weights(&mut self, options: &Options) {
+        if options.reads_weights && options.weight_column.is_none() && !self.has_attributes {
+            let more = options.more_followee_columns.iter().map(|column| numbered(column));
+            let ends = [Role::Follower, Role::Followee].map(|end| self.columns[end]);
+            let last_end = more.chain(ends).flatten().max().unwrap_or(0);
+            self.columns[Role::Weight] =
+                (last_end..).find(|&at| self.columns.role_at(at).is_none());
         }
     }
 
@@ -215,7 +234,7 @@ impl Table {
                 || (role == Role::Follower && self.is_heading(id, role)))
         };
         match fast_path.and_then(|rows| rows.parse(line, is_id)) {
-            Some((event, time)) => builder.push(event, time, None),
+            Some(written) => builder.push_written(written),
             None => self.decode_any(line, builder),
         }
     }
@@ -224,8 +243,13 @@ impl Table {
         if self.is_comment(line)? || (self.is_ruled && is_ruling(line)) {
             return Ok(());
         }
-        let line = if self.has_attributes { without_attributes(line) } else { line };
+        let edge = if self.has_attributes { without_attributes(line) } else { line };
+        let (line, attributes) = line.split_at(edge.len());
         let (mut row, mut filled) = (Row::default(), 0);
+        if self.has_attributes && builder.options.reads_weights {
+            let weight = attribute(attributes, builder.options.weight_name());
+            row[Role::Weight] = Cell::Text(weight.unwrap_or_default().into());
+        }
         for (position, field) in self.delimiter.split(line).enumerate() {
             let field = field?;
             if !field.is_empty() {

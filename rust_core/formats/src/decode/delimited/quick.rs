@@ -3,6 +3,7 @@
 //! It takes only rows with no padding or escapes, which make a plain follow or unfollow. All else
 //! is left to `Table`, which is the definition; tests/formats/test_tables.py holds the two equal.
 
+use crate::decode::row::builder::Written;
 use crate::events::{Event, Op};
 use crate::ids::UserId;
 use crate::plan::{Columns, Role};
@@ -31,14 +32,14 @@ impl PlainRows {
         })
     }
 
-    /// The event, and its time as written. `is_id` vouches for an id as it is written.
+    /// `is_id` vouches for an id as it is written.
     #[inline]
     pub fn parse<'a>(
         &self,
         line: &'a str,
         is_id: impl Fn(&str, Role) -> bool,
-    ) -> Option<(Event<'a>, Option<&'a str>)> {
-        let [mut follower, mut followee, mut op, mut time] = [""; 4];
+    ) -> Option<Written<'a>> {
+        let [mut follower, mut followee, mut op, mut time, mut weight] = [""; 5];
         let (mut roles, mut rest) = (self.roles.iter(), line);
         while !rest.is_empty() {
             let value;
@@ -49,6 +50,7 @@ impl PlainRows {
                 Some(Role::Followee) => followee = value,
                 Some(Role::Op) => op = value,
                 Some(Role::Time) => time = value,
+                Some(Role::Weight) => weight = value,
                 Some(role) => says_nothing(value, *role).then_some(())?,
             }
         }
@@ -63,7 +65,8 @@ impl PlainRows {
             first: id(follower, Role::Follower)?,
             second: id(followee, Role::Followee)?,
         };
-        Some((event, Some(time).filter(|time| !time.is_empty())))
+        let [time, weight] = [time, weight].map(|text| Some(text).filter(|it| !it.is_empty()));
+        Some(Written { event, time, weight })
     }
 
     /// And what comes after its delimiter.

@@ -87,6 +87,7 @@ pub(super) fn read(text: &str, listing: &mut Listing) -> Reading {
 
 fn graph(tokens: &mut Tokens<'_>, listing: &mut Listing) -> Reading {
     tokens.enter_graph();
+    let weight_name = listing.weight_name.clone().unwrap_or_default();
     // `directed` may come after the edges.
     let (mut is_directed, mut edges) = (false, Vec::new());
     while let Some(entry) = tokens.entry()? {
@@ -97,9 +98,9 @@ fn graph(tokens: &mut Tokens<'_>, listing: &mut Listing) -> Reading {
                 let label = label.or(name).unwrap_or_default();
                 listing.escaped_label(id.ok_or("a node has no id")?, label)?;
             }
-            ("edge", "[") => match tokens.list(["source", "target", "directed"])? {
-                [Some(source), Some(target), directed] => {
-                    edges.push((source, target, directed.map(|directed| directed != "0")));
+            ("edge", "[") => match tokens.list(["source", "target", "directed", &weight_name])? {
+                [Some(source), Some(target), directed, weight] => {
+                    edges.push((source, target, directed.map(|directed| directed != "0"), weight));
                 }
                 _ => return Err("an edge lacks its source or its target".into()),
             },
@@ -110,7 +111,8 @@ fn graph(tokens: &mut Tokens<'_>, listing: &mut Listing) -> Reading {
     if tokens.any(|token| token == "graph") {
         return Err("a second graph begins; save each in a file of its own".into());
     }
-    edges.into_iter().try_for_each(|(source, target, directed)| {
-        listing.edge(source, target, !directed.unwrap_or(is_directed))
+    (1..).zip(edges).try_for_each(|(number, (source, target, directed, weight)): (u64, _)| {
+        listing.edge(source, target, !directed.unwrap_or(is_directed))?;
+        listing.weigh(weight).map_err(|why| format!("edge {number}: {why}"))
     })
 }

@@ -2,7 +2,9 @@
 
 use std::borrow::Cow;
 
-use super::listing::{Listing, Reading, count, each_line, is_nonzero, numbered_lines, values};
+use super::listing::{
+    Listing, Reading, count, each_line, entry, is_nonzero, numbered_lines, values,
+};
 use crate::decode::delimited::{after_comment_mark, is_ruling};
 use crate::plan::{Delimiter, Grid};
 
@@ -92,10 +94,9 @@ impl Grid {
                 names =
                     header.iter().skip(has_corner.into()).map(|name| name.to_string()).collect();
             }
-            let linked = cells
-                .iter()
-                .enumerate()
-                .filter_map(|(at, cell)| is_nonzero(cell).map(|is| is.then_some(at)).transpose());
+            let linked = cells.iter().enumerate().filter_map(|(at, cell)| {
+                is_nonzero(cell).map(|is| is.then(|| (at, entry(cell, listing)))).transpose()
+            });
             rows.push((
                 self.has_labels.then(|| row[0].to_string()),
                 cells.len(),
@@ -123,7 +124,10 @@ impl Grid {
         rows.iter().enumerate().try_for_each(|(at, (label, _, linked))| {
             let from = label.as_ref().unwrap_or_else(|| &names[at]);
             listing.node(from)?;
-            linked.iter().try_for_each(|&to| listing.edge(from, &names[to], false))
+            linked.iter().try_for_each(|(to, weight)| {
+                listing.edge(from, &names[*to], false)?;
+                listing.weigh(weight.as_deref()).map_err(|why| format!("row {}: {why}", at + 1))
+            })
         })
     }
 }
@@ -133,13 +137,15 @@ struct Metis {
     nodes: usize,
     edges: usize,
     lists: Vec<Vec<usize>>,
+    /// Of all those edges in turn, if they have any.
+    weights: Vec<usize>,
 }
 
 impl Metis {
     fn parse(text: &str) -> Reading<Self> {
         // The two counts, how many numbers stand before a list, and how far apart its nodes are.
         let mut header: Option<(usize, usize, usize, usize)> = None;
-        let mut lists = Vec::new();
+        let (mut lists, mut weights) = (Vec::new(), Vec::new());
         each_line(text, |line| {
             if line.starts_with('%') {
                 return Ok(());
@@ -160,6 +166,9 @@ impl Metis {
                 (None, _) => return Err("the counts of nodes and edges must come first".into()),
                 (Some((nodes, ..)), []) if lists.len() == nodes => {}
                 (Some((nodes, _, skipped, step)), _) => {
+                    weights.extend(
+                        numbers.iter().skip(skipped).skip(1).step_by(2).filter(|_| step == 2),
+                    );
                     let list: Vec<_> = numbers.into_iter().skip(skipped).step_by(step).collect();
                     if lists.len() == nodes || list.iter().any(|to| !(1..=nodes).contains(to)) {
                         return Err(format!("only {nodes} nodes are declared"));
@@ -170,7 +179,7 @@ impl Metis {
             Ok(())
         })?;
         let (nodes, edges, ..) = header.ok_or("it is empty")?;
-        Ok(Self { nodes, edges, lists })
+        Ok(Self { nodes, edges, lists, weights })
     }
 
     /// Each edge is listed at both of its ends.
@@ -200,9 +209,12 @@ pub(super) fn metis(text: &str, listing: &mut Listing) -> Reading {
         ));
     }
     listing.numbered_nodes(metis.nodes)?;
-    let [mut from_digits, mut to_digits] = [itoa::Buffer::new(); 2];
+    let [mut from_digits, mut to_digits, mut digits] = [itoa::Buffer::new(); 3];
+    let mut weights = metis.weights.iter();
     (1..).zip(&metis.lists).try_for_each(|(from, list): (usize, _)| {
-        list.iter()
-            .try_for_each(|&to| listing.edge(from_digits.format(from), to_digits.format(to), false))
+        list.iter().try_for_each(|&to| {
+            listing.edge(from_digits.format(from), to_digits.format(to), false)?;
+            listing.weigh(weights.next().map(|&weight| digits.format(weight)))
+        })
     })
 }

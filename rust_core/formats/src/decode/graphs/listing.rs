@@ -9,6 +9,8 @@ use crate::decode::framing::{line_at, line_end};
 use crate::events::{Event, Op};
 use crate::ids::UserId;
 use crate::plan::Delimiter;
+use crate::words::weights;
+use crate::{Chunk, Extra, Options};
 
 /// The error says what is wrong, and where once that is known.
 pub(crate) type Reading<T = ()> = Result<T, String>;
@@ -26,18 +28,27 @@ struct ListedNode {
 pub(super) struct Listing {
     /// As the rules have it.
     pub knows_dialects: bool,
+    /// The attribute that holds an edge's weight, if weights are read.
+    pub weight_name: Option<String>,
     most_nodes: usize,
     positions: HashMap<String, u32>,
     nodes: Vec<ListedNode>,
     /// The two ends, and whether it holds both ways.
     edges: Vec<(u32, u32, bool)>,
+    /// By rising index of edge. One that states none weighs 1.
+    weights: Vec<(usize, f64)>,
     /// Nodes with no edge, once the listing is finished.
     isolated: Vec<u32>,
 }
 
 impl Listing {
-    pub fn new(file_bytes: usize, knows_dialects: bool) -> Self {
-        Self { knows_dialects, most_nodes: file_bytes + UNLISTED_NODES, ..Self::default() }
+    pub fn new(file_bytes: usize, options: &Options) -> Self {
+        Self {
+            knows_dialects: options.rules.knows_dialects,
+            weight_name: options.reads_weights.then(|| options.weight_name().into()),
+            most_nodes: file_bytes + UNLISTED_NODES,
+            ..Self::default()
+        }
     }
 
     pub fn has(&self, id: &str) -> bool {
@@ -87,6 +98,35 @@ impl Listing {
         Ok(())
     }
 
+    /// Gives the last edge the weight that is written for it, if any is.
+    pub fn weigh(&mut self, weight: Option<&str>) -> Reading {
+        let is_read = |text: &&str| self.weight_name.is_some() && !text.is_empty();
+        let (Some(text), Some(edge)) = (weight.filter(is_read), self.edges.len().checked_sub(1))
+        else {
+            return Ok(());
+        };
+        let weight = weights::parse(text, false)
+            .map_err(|why| format!("the weight {} {why}", excerpt(text)))?;
+        self.weights.pop_if(|last| last.0 == edge);
+        self.weights.push((edge, weight));
+        Ok(())
+    }
+
+    /// Whether an attribute of this name holds the weights.
+    pub fn is_weight(&self, name: &str) -> bool {
+        self.weight_name.as_ref().is_some_and(|it| it.eq_ignore_ascii_case(name))
+    }
+
+    pub fn check_weights(&self) -> Reading {
+        match &self.weight_name {
+            Some(name) if self.weights.is_empty() && !self.edges.is_empty() => Err(format!(
+                "no edge has a \"{}\"; name the attribute with --weight-column, or give --weights count",
+                excerpt(name)
+            )),
+            _ => Ok(()),
+        }
+    }
+
     /// For the formats that declare their nodes first.
     pub fn declared_edge(&mut self, from: &str, to: &str, is_mutual: bool) -> Reading {
         match [from, to].into_iter().find(|id| !self.has(id)) {
@@ -124,18 +164,36 @@ impl Listing {
             }
             (all, mutual) => format!("{all} edges, of which {mutual} count both ways"),
         };
-        format!("{} nodes and {edges}{naming}", self.nodes.len())
+        let weights = match self.edges.len() - self.weights.len() {
+            _ if self.weight_name.is_none() => String::new(),
+            0 => "; each edge has a weight".into(),
+            bare => format!("; an edge with no weight weighs 1, as {bare} do"),
+        };
+        format!("{} nodes and {edges}{naming}{weights}", self.nodes.len())
     }
 
-    /// The events from the `start`th on, and whether each holds both ways.
-    pub fn events(&self, start: usize) -> impl Iterator<Item = (Event<'_>, bool)> {
+    /// Up to `size` events, from the `start`th on.
+    pub fn chunk(&self, start: usize, size: usize) -> Chunk {
         let user =
             |at: u32| UserId::parse(&self.nodes[at as usize].name).expect("checked when listed");
-        let follows = self.edges.iter().skip(start).map(move |&(from, to, is_mutual)| {
-            (Event { op: Op::Follow, first: user(from), second: user(to) }, is_mutual)
-        });
-        let isolated = self.isolated.iter().skip(start.saturating_sub(self.edges.len()));
-        follows.chain(isolated.map(move |&at| (Event::on_user(Op::AddUser, user(at)), false)))
+        let mut chunk = Chunk::default();
+        for index in (start..self.edges.len() + self.isolated.len()).take(size) {
+            let (event, weight) = match self.edges.get(index) {
+                Some(&(from, to, is_mutual)) => {
+                    chunk.extras.extend(is_mutual.then_some((index - start, Extra::Mutual)));
+                    let stated = self.weights.binary_search_by_key(&index, |it| it.0);
+                    let follow = Event { op: Op::Follow, first: user(from), second: user(to) };
+                    (follow, stated.map_or(1.0, |at| self.weights[at].1))
+                }
+                None => (
+                    Event::on_user(Op::AddUser, user(self.isolated[index - self.edges.len()])),
+                    0.0,
+                ),
+            };
+            chunk.events.push(event);
+            chunk.weights.extend(self.weight_name.is_some().then_some(weight));
+        }
+        chunk
     }
 }
 
@@ -165,6 +223,12 @@ pub(super) fn values(line: &str, delimiter: Delimiter) -> Reading<Vec<std::borro
 
 pub(super) fn count(text: &str) -> Reading<usize> {
     text.parse().map_err(|_| format!("\"{}\" is no count", excerpt(text)))
+}
+
+/// A matrix's cell as a weight, if weights are read.
+pub(super) fn entry(cell: &str, listing: &Listing) -> Option<String> {
+    let number = if cell.eq_ignore_ascii_case("true") { "1" } else { cell };
+    listing.weight_name.as_ref().map(|_| number.replace(',', "."))
 }
 
 /// Whether a cell of a matrix stands for an edge.

@@ -18,8 +18,8 @@ pub(crate) use listing::is_nonzero;
 pub(crate) use xml::root_name;
 
 use super::framing::line_at;
-use crate::plan::{GraphFormat, Plan, Rules};
-use crate::{Chunk, Extra, InputError};
+use crate::plan::{GraphFormat, Plan};
+use crate::{Chunk, InputError, Options};
 
 pub(crate) const CODE_PAGE_NOTE: &str =
     "not UTF-8, so read as Windows-1252; --encoding names another code page";
@@ -44,8 +44,8 @@ impl GraphFormat {
         }
     }
 
-    fn read(self, text: &str, rules: &Rules) -> Result<Listing, InputError> {
-        let mut listing = Listing::new(text.len(), rules.knows_dialects);
+    fn read(self, text: &str, options: &Options) -> Result<Listing, InputError> {
+        let mut listing = Listing::new(text.len(), options);
         match self {
             Self::GraphMl | Self::Gexf => xml::read(text, self == Self::Gexf, &mut listing),
             Self::Gml => gml::read(text, &mut listing),
@@ -58,6 +58,7 @@ impl GraphFormat {
             Self::Adjacency(grid) => grid.adjacency(text, &mut listing),
             Self::Matrix(grid) => grid.matrix(text, &mut listing),
         }
+        .and_then(|()| listing.check_weights())
         .map_err(|why| InputError(format!("read as {}, {why}", self.name())))?;
         Ok(listing)
     }
@@ -66,7 +67,7 @@ impl GraphFormat {
 pub(crate) struct GraphReader {
     format: GraphFormat,
     allows_code_page: bool,
-    rules: Rules,
+    options: Options,
     listing: Option<Listing>,
 }
 
@@ -75,7 +76,7 @@ impl GraphReader {
         Self {
             format,
             allows_code_page: plan.allows_code_page,
-            rules: plan.options.rules,
+            options: plan.options.clone(),
             listing: None,
         }
     }
@@ -113,7 +114,7 @@ impl GraphReader {
                 )));
             }
         };
-        let listing = self.listing.insert(self.format.read(&text, &self.rules)?);
+        let listing = self.listing.insert(self.format.read(&text, &self.options)?);
         if let GraphFormat::Sif(grid) | GraphFormat::Adjacency(grid) = self.format {
             warnings.extend(grid.false_blank(&text));
         }
@@ -122,13 +123,6 @@ impl GraphReader {
 
     /// Up to `size` events, from the `start`th on.
     pub fn chunk(&self, start: usize, size: usize) -> Chunk {
-        let mut chunk = Chunk::default();
-        for (event, is_mutual) in
-            self.listing.iter().flat_map(|listing| listing.events(start)).take(size)
-        {
-            chunk.extras.extend(is_mutual.then_some((chunk.events.len(), Extra::Mutual)));
-            chunk.events.push(event);
-        }
-        chunk
+        self.listing.as_ref().map(|listing| listing.chunk(start, size)).unwrap_or_default()
     }
 }

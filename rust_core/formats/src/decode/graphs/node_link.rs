@@ -17,6 +17,13 @@ struct JsonGraph<'a> {
     links: Vec<JsonLink<'a>>,
 }
 
+/// The links once more, since weights may go by any name.
+#[derive(Default, Deserialize)]
+struct Attributes<'a> {
+    #[serde(borrow, alias = "edges")]
+    links: Vec<&'a RawValue>,
+}
+
 #[derive(Deserialize)]
 struct JsonNode<'a> {
     #[serde(borrow)]
@@ -50,11 +57,20 @@ pub(super) fn read(json: &str, listing: &mut Listing) -> Reading {
         }
         .map_err(|why| format!("node {}: {why}", position + 1))?;
     }
+    let name = listing.weight_name.clone();
+    let whole = name.as_ref().and_then(|_| serde_json::from_str::<Attributes<'_>>(json).ok());
+    let mut weights = whole.unwrap_or_default().links.into_iter().map(|link| {
+        let link: Value = serde_json::from_str(link.get()).ok()?;
+        // Gephi and graphology keep them apart.
+        let weight = link.get(name.as_ref()?).or(link["attributes"].get(name.as_ref()?))?;
+        (!weight.is_null()).then(|| weight.as_str().map_or_else(|| weight.to_string(), Into::into))
+    });
     (1..).zip(&graph.links).try_for_each(|(number, link): (u64, _)| {
         let says_so = link.undirected == true || graph.options["type"] == "undirected";
         let is_mutual = graph.directed == Some(false) || (says_so && listing.knows_dialects);
         listing
             .declared_edge(&text(link.source), &text(link.target), is_mutual)
+            .and_then(|()| listing.weigh(weights.next().flatten().as_deref()))
             .map_err(|why| format!("link {number}: {why}"))
     })
 }

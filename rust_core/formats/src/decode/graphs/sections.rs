@@ -1,6 +1,6 @@
 //! Pajek, DIMACS and GDF, in which a line says what the lines after it are.
 
-use super::listing::{Listing, Reading, count, each_line, is_nonzero, values};
+use super::listing::{Listing, Reading, count, each_line, entry, is_nonzero, values};
 use crate::plan::Delimiter;
 use crate::words::is_false;
 
@@ -73,7 +73,9 @@ pub(super) fn pajek(text: &str, listing: &mut Listing) -> Reading {
                 listing.escaped_label(first, label)
             }
             Section::Pairs(is_mutual) => {
-                listing.declared_edge(first, words.next().ok_or(TOO_FEW)?, *is_mutual)
+                listing.declared_edge(first, words.next().ok_or(TOO_FEW)?, *is_mutual)?;
+                // What is drawn, such as `c Blue`, may follow at once.
+                listing.weigh(words.next().filter(|it| !it.starts_with(char::is_alphabetic)))
             }
             Section::Lists(is_mutual) => {
                 words.try_for_each(|to| listing.declared_edge(first, to, *is_mutual))
@@ -84,6 +86,7 @@ pub(super) fn pajek(text: &str, listing: &mut Listing) -> Reading {
                     |(column, cell): (usize, _)| {
                         if is_nonzero(cell)? {
                             listing.declared_edge(&row.to_string(), &column.to_string(), false)?;
+                            listing.weigh(entry(cell, listing).as_deref())?;
                         }
                         Ok(())
                     },
@@ -112,7 +115,8 @@ pub(super) fn dimacs(text: &str, listing: &mut Listing) -> Reading {
             from => (from, true),
         };
         listed += 1;
-        listing.declared_edge(from.ok_or(TOO_FEW)?, words.next().ok_or(TOO_FEW)?, is_mutual)
+        listing.declared_edge(from.ok_or(TOO_FEW)?, words.next().ok_or(TOO_FEW)?, is_mutual)?;
+        listing.weigh(words.next())
     })?;
     // Some files count each undirected edge twice.
     if listed < declared && 2 * listed != declared {
@@ -122,7 +126,7 @@ pub(super) fn dimacs(text: &str, listing: &mut Listing) -> Reading {
 }
 
 pub(super) fn gdf(text: &str, listing: &mut Listing) -> Reading {
-    let (mut lists_edges, mut directed_at) = (false, None);
+    let (mut lists_edges, mut directed_at, mut weight_at) = (false, None, None);
     each_line(text, |line| {
         let heading = line.get(..8).unwrap_or_default().to_lowercase();
         if heading == "nodedef>" || heading == "edgedef>" {
@@ -130,6 +134,8 @@ pub(super) fn gdf(text: &str, listing: &mut Listing) -> Reading {
             directed_at = line
                 .split(',')
                 .position(|column| column.trim().to_lowercase().starts_with("directed"));
+            let mut names = line.split(',').map(|it| it.split_whitespace().next());
+            weight_at = names.position(|name| name.is_some_and(|it| listing.is_weight(it)));
             return Ok(());
         }
         match &gdf_values(line)?[..] {
@@ -137,7 +143,8 @@ pub(super) fn gdf(text: &str, listing: &mut Listing) -> Reading {
             [id, ..] if !lists_edges => listing.node(id).map(drop),
             all @ [from, to, ..] => {
                 let directed = directed_at.and_then(|at| all.get(at));
-                listing.edge(from, to, directed.is_some_and(|directed| is_false(directed)))
+                listing.edge(from, to, directed.is_some_and(|directed| is_false(directed)))?;
+                listing.weigh(weight_at.and_then(|at| Some(&**all.get(at)?)))
             }
             [_] => Err(TOO_FEW.into()),
         }

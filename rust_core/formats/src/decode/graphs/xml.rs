@@ -41,6 +41,13 @@ struct Document {
     name_key: Option<String>,
     /// The open node, if a tool has made up its id.
     unnamed_node: Option<String>,
+    /// The keys, or GEXF's attributes, that hold weights. networkx has one for each type.
+    weight_keys: Vec<String>,
+    default_weight: Option<String>,
+    /// The element that is open, if it is an edge or such a key.
+    within: Option<&'static str>,
+    /// GEXF is declaring the attributes of nodes.
+    is_about_nodes: bool,
 }
 
 impl Document {
@@ -55,7 +62,16 @@ impl Document {
                         && attribute(&tag, "key")?.as_deref() == Some(key)
                     {
                         listing.label(id, &plain_text(content.trim())?)?;
+                    } else if self.holds_weight(&tag, "key")? {
+                        listing.weigh(Some(&plain_text(content.trim())?))?;
                     }
+                }
+                Event::Start(tag)
+                    if self.within == Some("key") && tag.local_name().as_ref() == "default" =>
+                {
+                    let content =
+                        reader.read_text(tag.name()).map_err(|error| error.to_string())?;
+                    self.default_weight = Some(content.trim().into());
                 }
                 Event::Start(tag) => {
                     self.depth += 1;
@@ -64,6 +80,9 @@ impl Document {
                 Event::End(tag) => {
                     self.depth = self.depth.saturating_sub(1);
                     self.unnamed_node.take_if(|_| tag.local_name().as_ref() == "node");
+                    self.within.take_if(|_| {
+                        matches!(tag.local_name().as_ref(), "edge" | "key" | "attribute")
+                    });
                     self.graphs.pop_if(|_| tag.local_name().as_ref() == "graph");
                 }
                 Event::Eof if self.depth > 0 => return Err("the file is cut off".into()),
@@ -71,6 +90,12 @@ impl Document {
                 _ => {}
             }
         }
+    }
+
+    fn holds_weight(&self, tag: &BytesStart<'_>, key: &str) -> Reading<bool> {
+        Ok(self.within == Some("edge")
+            && !self.weight_keys.is_empty()
+            && attribute(tag, key)?.is_some_and(|key| self.weight_keys.iter().any(|it| *it == key)))
     }
 
     fn open(&mut self, tag: &BytesStart<'_>, listing: &mut Listing) -> Reading {
@@ -91,6 +116,20 @@ impl Document {
                     self.name_key = Some(required("id")?.into_owned());
                 }
             }
+            "attributes" if listing.weight_name.is_some() => {
+                self.is_about_nodes = attribute(tag, "class")?.as_deref() == Some("node");
+            }
+            "key" | "attribute" if listing.weight_name.is_some() && !self.is_about_nodes => {
+                let name = attribute(tag, if self.is_gexf { "title" } else { "attr.name" })?;
+                let is_of_graph = attribute(tag, "for")?.as_deref() == Some("graph");
+                if name.is_some_and(|name| listing.is_weight(&name)) && !is_of_graph {
+                    self.weight_keys.push(required("id")?.into());
+                    self.within = Some("key");
+                }
+            }
+            "attvalue" if self.holds_weight(tag, "for")? => {
+                listing.weigh(attribute(tag, "value")?.as_deref())?;
+            }
             "node" => {
                 let id = required("id")?;
                 listing.node(&id)?;
@@ -106,6 +145,11 @@ impl Document {
                     _ => *self.graphs.last().ok_or("an edge stands outside any graph")?,
                 };
                 listing.edge(&required("source")?, &required("target")?, is_mutual)?;
+                self.within = Some("edge");
+                listing.weigh(self.default_weight.as_deref())?;
+                if self.is_gexf && listing.is_weight("weight") {
+                    listing.weigh(attribute(tag, "weight")?.as_deref())?;
+                }
             }
             "hyperedge" => return Err("a hyperedge is no follow".into()),
             _ => {}

@@ -27,6 +27,8 @@ pub(crate) enum Type {
     Decimal(i32),
     /// With the nanoseconds in its unit.
     Instant(i64),
+    /// With its scale, if it is a decimal in base64.
+    Weight(Option<i32>),
 }
 
 impl Type {
@@ -34,6 +36,7 @@ impl Type {
     pub fn read(self, json: &str) -> Cell<'_> {
         match (self, object::cell(json)) {
             (Self::AsWritten, cell) | (Self::Id | Self::Op, cell @ Cell::Text(_)) => cell,
+            (Self::Weight(_), Cell::Text(text)) if !json.starts_with('"') => Cell::Text(text),
             (_, cell) => self.convert(json).unwrap_or(cell),
         }
     }
@@ -51,6 +54,7 @@ impl Type {
     pub fn read_text(self, text: &str) -> Cell<'_> {
         match self {
             Self::Decimal(scale) => base64_number(text, scale),
+            Self::Weight(Some(scale)) => base64_fraction(text, scale),
             _ => None,
         }
         .unwrap_or(Cell::Text(text.into()))
@@ -75,6 +79,17 @@ impl Type {
                 Float::Whole(id) => Some(Cell::Text(id.to_string().into())),
                 _ => None,
             },
+            Self::Weight(_) if json.starts_with('{') => {
+                let decimal = Object::parse(json).ok()?;
+                base64_fraction(
+                    decimal.cell("value").written()?,
+                    decimal.raw("scale")?.parse().ok()?,
+                )
+            }
+            Self::Weight(scale) if json.starts_with('"') => {
+                base64_fraction(object::cell(json).written()?, scale?)
+            }
+            Self::Weight(_) => None,
             Self::Instant(unit) => logical::instant(json.parse().ok()?, unit),
         }
     }
@@ -83,6 +98,12 @@ impl Type {
 fn base64_number(base64: &str, scale: i32) -> Option<Cell<'static>> {
     let number = logical::decimal(&bytes(base64).filter(|bytes| !bytes.is_empty())?, scale);
     Some(number.unwrap_or(Cell::Other("a decimal that is not whole")))
+}
+
+fn base64_fraction(base64: &str, scale: i32) -> Option<Cell<'static>> {
+    let digits = logical::decimal(&bytes(base64)?, 0)?;
+    let number: f64 = format!("{}e{}", digits.written()?, -i64::from(scale)).parse().ok()?;
+    Some(Cell::Text(number.to_string().into()))
 }
 
 fn bytes(base64: &str) -> Option<Vec<u8>> {
@@ -146,6 +167,8 @@ impl Schema {
         match stated.map(|&(_, stated)| stated) {
             _ if role == Role::Op => Type::Op,
             Some(instant @ Type::Instant(_)) if role == Role::Time => instant,
+            Some(Type::Decimal(scale)) if role == Role::Weight => Type::Weight(Some(scale)),
+            _ if role == Role::Weight => Type::Weight(None),
             _ if !role.is_id() || !options.rules.reads_types => Type::AsWritten,
             Some(decimal @ Type::Decimal(_)) if options.rules.decodes_base64 => decimal,
             _ if self.types.is_none() && options.base64_ids == Base64Ids::Number => {

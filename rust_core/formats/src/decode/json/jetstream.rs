@@ -129,7 +129,8 @@ impl Recipe {
             "create" | "update" => {
                 let subject = required(self.subject, "subject")?;
                 let follow = Event { op: Op::Follow, first, second: subject.id(Role::Followee)? };
-                builder.push(follow, time.written(), Some(Extra::Creates(key)))
+                let weight = builder.weight(Op::Follow, None)?;
+                builder.push(follow, time.written(), weight, Some(Extra::Creates(key)))
             }
             "delete" => {
                 let unless_known = builder.reject(Cause::NoBeforeImage.because(

@@ -1,17 +1,18 @@
 //! The fast path for our own JSON events.
 //!
-//! It takes only objects of our five fields, with no escapes, that make a good event. All else
+//! It takes only objects of our six fields, with no escapes, that make a good event. All else
 //! is left to `JsonReader`, which is the definition; the `record` fuzz target holds the two equal.
 
 use super::scan::plain_length;
+use crate::decode::row::builder::Written;
 use crate::events::{Event, Op};
 use crate::ids::UserId;
 
-/// The event and its time as written.
 #[inline]
-pub(crate) fn parse(json: &str) -> Option<(Event<'_>, Option<&str>)> {
+pub(crate) fn parse(json: &str) -> Option<Written<'_>> {
     let mut scanner = Scanner { json, at: 0 };
     let (mut op, mut follower, mut followee, mut user, mut time) = (None, None, None, None, None);
+    let mut weight = None;
     scanner.take(b"{").then_some(())?;
     loop {
         let repeated = if scanner.key(b"\"op\":") {
@@ -21,9 +22,11 @@ pub(crate) fn parse(json: &str) -> Option<(Event<'_>, Option<&str>)> {
         } else if scanner.key(b"\"followee\":") {
             followee.replace(scanner.id()?).is_some()
         } else if scanner.key(b"\"time\":") {
-            time.replace(scanner.time()?).is_some()
+            time.replace(scanner.text_or_number()?).is_some()
         } else if scanner.key(b"\"user\":") {
             user.replace(scanner.id()?).is_some()
+        } else if scanner.key(b"\"weight\":") {
+            weight.replace(scanner.text_or_number()?).is_some()
         } else {
             return None;
         };
@@ -39,7 +42,7 @@ pub(crate) fn parse(json: &str) -> Option<(Event<'_>, Option<&str>)> {
         op if op.is_edge() => Event { op, first: follower?, second: followee? },
         op => Event::on_user(op, user?),
     };
-    Some((event, time))
+    Some(Written { event, time, weight })
 }
 
 struct Scanner<'a> {
@@ -92,7 +95,7 @@ impl<'a> Scanner<'a> {
     }
 
     #[inline(always)]
-    fn time(&mut self) -> Option<&'a str> {
+    fn text_or_number(&mut self) -> Option<&'a str> {
         if self.take(b"\"") {
             return self.string().filter(|text| !text.is_empty());
         }

@@ -1,4 +1,5 @@
-//! The fast path for our own events: records with no fields but ours, that make a good event.
+//! The fast path for our own events: records with no fields but ours, that make a good event,
+//! where no weights are read.
 //!
 //! All else is spelled as JSON, which is the definition; the `framed` fuzz target holds the two equal.
 
@@ -28,14 +29,16 @@ impl<'a> OwnFields<'a> {
             op => Event::on_user(op, self.id(Own::User)?),
         };
         Some(match self.0[Own::Time as usize] {
-            _ if builder.options.timed_by().is_none() => builder.push(event, None, None),
-            None | Some(Value::Null | Value::Text("")) => builder.push(event, None, None),
-            Some(Value::Text(time)) => builder.push(event, Some(time), None),
+            _ if builder.options.timed_by().is_none() => builder.push(event, None, 0.0, None),
+            None | Some(Value::Null | Value::Text("")) => builder.push(event, None, 0.0, None),
+            Some(Value::Text(time)) => builder.push(event, Some(time), 0.0, None),
             Some(Value::Int(time)) => {
-                builder.push(event, Some(itoa::Buffer::new().format(time)), None)
+                builder.push(event, Some(itoa::Buffer::new().format(time)), 0.0, None)
             }
             Some(Value::Instant(count @ 0.., unit @ 1000..)) => {
-                return builder.push_at(event, count.checked_mul(unit / 1000)?).then_some(Ok(()));
+                return builder
+                    .push_at(event, count.checked_mul(unit / 1000)?, 0.0)
+                    .then_some(Ok(()));
             }
             _ => return None,
         })

@@ -6,17 +6,24 @@ use crate::batch::records::Span;
 use crate::batch::reject::{Fault, excerpt};
 use crate::events::{Event, Events, Op};
 use crate::plan::Role;
-use crate::words::{dates, time};
+use crate::words::{dates, time, weights};
 use crate::{Cause, Chunk, Extra, Meaning, Options, Place, Records, Reject, Time, UNTIMED};
 
 /// The records that a builder is given, and the one that it is at.
-#[derive(Default)]
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Input<'a> {
     pub bytes: &'a [u8],
     pub spans: &'a [Span],
     /// The records, if they have keys, and which of them the first span is.
     pub keys: Option<(&'a Records, usize)>,
     pub at: usize,
+}
+
+/// What a fast path makes of a record.
+pub(crate) struct Written<'a> {
+    pub event: Event<'a>,
+    pub time: Option<&'a str>,
+    pub weight: Option<&'a str>,
 }
 
 pub(crate) struct Builder<'a> {
@@ -26,6 +33,8 @@ pub(crate) struct Builder<'a> {
     /// Later times are rejected.
     time_limit: Time,
     pub chunk: Chunk,
+    /// How many events and rejects came before each record. Only ids of several kinds need it.
+    pub starts: Vec<[usize; 2]>,
 }
 
 impl<'a> Builder<'a> {
@@ -37,7 +46,15 @@ impl<'a> Builder<'a> {
             is_export: options.is_export,
             ..Events::with_capacity(records).into()
         };
-        Self { input: Input::default(), options, clock, time_limit, chunk }
+        Self { input: Input::default(), options, clock, time_limit, chunk, starts: Vec::new() }
+    }
+
+    #[inline]
+    pub fn begin_record(&mut self, at: usize) {
+        self.input.at = at;
+        if self.options.bipartite {
+            self.starts.push([self.chunk.events.len(), self.chunk.rejects.len()]);
+        }
     }
 
     pub fn place(&self) -> Place {
@@ -82,7 +99,8 @@ impl<'a> Builder<'a> {
                 .find(|&role| row[role].written().is_some());
             Event::on_user(op, row[filled.unwrap_or(Role::User)].id(Role::User)?)
         };
-        self.push(event, row[Role::Time].written(), extra)
+        let weight = self.weight(op, row[Role::Weight].written())?;
+        self.push(event, row[Role::Time].written(), weight, extra)
     }
 
     /// Adds an event for each followee, or none if one is bad. Who follows nobody is still a user.
@@ -96,10 +114,11 @@ impl<'a> Builder<'a> {
         let (first, time) = (row[Role::Follower].id(Role::Follower)?, row[Role::Time].written());
         let ids: Result<Vec<_>, _> = followees.iter().map(|id| id.id(Role::Followee)).collect();
         if followees.is_empty() && op == Op::Follow {
-            return self.push(Event::on_user(Op::AddUser, first), time, None);
+            return self.push(Event::on_user(Op::AddUser, first), time, 0.0, None);
         }
-        ids?.into_iter()
-            .try_for_each(|second| self.push(Event { op, first, second }, time, extra.clone()))
+        let (ids, weight) = (ids?, self.weight(op, row[Role::Weight].written())?);
+        let event = |second| Event { op, first, second };
+        ids.into_iter().try_for_each(|second| self.push(event(second), time, weight, extra.clone()))
     }
 
     #[inline]
@@ -140,6 +159,7 @@ impl<'a> Builder<'a> {
         &mut self,
         event: Event<'_>,
         time: Option<&str>,
+        weight: f64,
         extra: Option<Extra>,
     ) -> Result<(), Fault> {
         if self.options.timed_by().is_some() {
@@ -150,19 +170,46 @@ impl<'a> Builder<'a> {
         if let Some(extra) = extra {
             self.chunk.extras.push((self.chunk.events.len(), extra));
         }
-        self.chunk.events.push(event);
+        self.push_weighed(event, weight);
         Ok(())
+    }
+
+    /// For a record that is one event, with its time and its weight as they are written.
+    #[inline]
+    pub fn push_written(&mut self, written: Written<'_>) -> Result<(), Fault> {
+        let weight = self.weight(written.event.op, written.weight)?;
+        self.push(written.event, written.time, weight, None)
+    }
+
+    #[inline(always)]
+    fn push_weighed(&mut self, event: Event<'_>, weight: f64) {
+        if self.options.reads_weights {
+            self.chunk.weights.push(weight);
+        }
+        self.chunk.events.push(event);
+    }
+
+    /// 0, unless it is a follow's and weights are read.
+    #[inline(always)]
+    pub fn weight(&self, op: Op, text: Option<&str>) -> Result<f64, Fault> {
+        if self.options.reads_weights && op == Op::Follow { self.weigh(text) } else { Ok(0.0) }
+    }
+
+    fn weigh(&self, text: Option<&str>) -> Result<f64, Fault> {
+        let text = text.ok_or_else(|| missing(Role::Weight))?;
+        weights::parse(text, self.options.has_decimal_commas)
+            .map_err(|why| Cause::BadWeight.because(format!("the weight {} {why}", excerpt(text))))
     }
 
     /// For a time that a schema has typed. False, with nothing added, if it needs a closer look.
     #[inline]
-    pub fn push_at(&mut self, event: Event<'_>, time: Time) -> bool {
+    pub fn push_at(&mut self, event: Event<'_>, time: Time, weight: f64) -> bool {
         const YEAR_9999: Time = 253_370_764_800_000_000;
         let is_plain = time <= self.time_limit.min(YEAR_9999);
         if is_plain {
             self.chunk.times.push(time);
             self.chunk.latest = self.chunk.latest.max(Some(time));
-            self.chunk.events.push(event);
+            self.push_weighed(event, weight);
         }
         is_plain
     }
@@ -177,7 +224,7 @@ impl<'a> Builder<'a> {
         // The delete holds even if its time is wrong.
         let seen = self.options.timed_by().and_then(|_| self.time(event.op, time).ok().flatten());
         self.chunk.latest = self.chunk.latest.max(seen);
-        self.push(event, None, extra)
+        self.push(event, None, 0.0, extra)
     }
 
     #[inline]

@@ -90,7 +90,8 @@ impl Builder<'_> {
                 (held, _) => self.end(&change, Ending::Deleted, row, held),
             };
         }
-        let is_list = || lists::followees(&row[Role::Followee], options).is_some();
+        let is_no_link = lists::is_no_link(&row[Role::Followee], options);
+        let is_list = || !is_no_link && lists::followees(&row[Role::Followee], options).is_some();
         if extra.is_some() || self.says_its_operation(row) || is_list() {
             return self.event(row, extra);
         }
@@ -98,6 +99,10 @@ impl Builder<'_> {
         let identified = self.identify(&change, kind, row);
         match identified.key {
             None => self.event(row, None),
+            Some(_) if is_no_link => match kind {
+                ChangeKind::Export => self.event(row, None),
+                _ => self.end(&change, Ending::Marked, row, Held::Nothing),
+            },
             Some(_) if self.is_removed(row) => match kind {
                 ChangeKind::Export => Ok(()),
                 _ => self.end(&change, Ending::Marked, row, Held::Surely(edge_of(row)?)),
@@ -109,9 +114,10 @@ impl Builder<'_> {
                 let key =
                     RecordKey::of_record(rkey.unwrap_or_default()).and(did.unwrap_or_default());
                 let follow = Event { op: Op::Follow, first, second };
-                self.push(follow, change.time, Some(Extra::Creates(key)))
+                let weight = self.weight(Op::Follow, row[Role::Weight].written())?;
+                self.push(follow, change.time, weight, Some(Extra::Creates(key)))
             }
-            Some(_) => self.begin(&change, identified, edge_of(row)?),
+            Some(_) => self.begin(&change, identified, row, edge_of(row)?),
         }
     }
 
@@ -123,10 +129,14 @@ impl Builder<'_> {
         after: &Row<'_>,
         is_snapshot: bool,
     ) -> Result<(), Fault> {
+        if lists::is_no_link(&after[Role::Followee], self.options) {
+            after[Role::Follower].id(Role::Follower)?;
+            return self.end(change, Ending::Marked, after, Held::Nothing);
+        }
         let new = edge_of(after)?;
         let identified = self.identify(change, ChangeKind::Insert, after);
         match identified.key {
-            _ if !self.is_removed(after) => self.begin(change, identified, new),
+            _ if !self.is_removed(after) => self.begin(change, identified, after, new),
             Some(_) if is_snapshot => self.end(change, Ending::Marked, after, Held::Surely(new)),
             _ => self.end(change, Ending::Marked, after, Held::Nothing),
         }
@@ -161,7 +171,7 @@ impl Builder<'_> {
         if matches!(held, Held::Unknown) || (matches!(held, Held::Maybe(old) if old != new)) {
             self.depend_on_memory(&mut identified, held)?;
         }
-        self.begin(change, identified, new)
+        self.begin(change, identified, after, new)
     }
 
     pub fn delete(
@@ -237,7 +247,9 @@ impl Builder<'_> {
         }
         let (Some(a), Some(b)) = (row[Role::Follower].written(), row[Role::Followee].written())
         else {
-            return Ok(Held::Unknown);
+            let shows_row = row[Role::Follower].written().is_some_and(|it| !is_filler(it));
+            let is_unlinked = shows_row && lists::is_no_link(&row[Role::Followee], self.options);
+            return Ok(if is_unlinked { Held::Nothing } else { Held::Unknown });
         };
         Ok(match (self.options.rules.words.fillers)([a, b]) {
             0 => Held::Surely(edge_of(row)?),
@@ -334,9 +346,12 @@ impl Builder<'_> {
         &mut self,
         change: &ChangeContext<'_, '_>,
         identified: RowChange,
+        row: &Row<'_>,
         [first, second]: Edge<'_>,
     ) -> Result<(), Fault> {
-        self.push(Event { op: Op::Follow, first, second }, change.time, identified.into_extra())
+        let weight = self.weight(Op::Follow, row[Role::Weight].written())?;
+        let extra = identified.into_extra(self.options.weighs_edges);
+        self.push(Event { op: Op::Follow, first, second }, change.time, weight, extra)
     }
 
     fn end(
@@ -374,6 +389,6 @@ impl Builder<'_> {
                 Some(self.reject(Cause::NoBeforeImage.because(UNLOGGED_KEY)).into());
         }
         let event = Event { op: Op::Unfollow, first, second };
-        self.push_in_log_order(event, change.time, identified.into_extra())
+        self.push_in_log_order(event, change.time, identified.into_extra(self.options.weighs_edges))
     }
 }

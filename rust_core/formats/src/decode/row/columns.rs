@@ -50,6 +50,12 @@ pub(crate) fn find(names: &[impl AsRef<str>], wanted: &str) -> Option<usize> {
     exact.or_else(|| names().position(|name| folded(name).eq(folded(wanted))))
 }
 
+/// The column of weights that the user named, or else `weight`, also with one of Neo4j's types.
+pub(crate) fn find_weight(names: &[impl AsRef<str>], options: &Options) -> Option<usize> {
+    let untyped: Vec<_> = names.iter().filter_map(|it| it.as_ref().split(':').next()).collect();
+    find(names, options.weight_name()).or_else(|| find(&untyped, options.weight_name()))
+}
+
 /// Where each usual name stands, and where it stands a second time.
 struct Found([[Option<u32>; 2]; WORDS]);
 
@@ -108,6 +114,9 @@ pub(crate) fn resolve(names: &[impl AsRef<str>], options: &Options) -> Result<Co
         columns[role] = role.named(options).and_then(|wanted| {
             find(names, wanted).or_else(|| numbered(wanted).filter(|&at| at < names.len()))
         });
+    }
+    if options.reads_weights && columns[Role::Weight].is_none() {
+        columns[Role::Weight] = find_weight(names, options);
     }
     // Some tables have one name above both ends.
     if let Some(at) = columns[Role::Follower].filter(|&at| columns[Role::Followee] == Some(at)) {

@@ -17,10 +17,17 @@ pub(crate) fn split<'a>(text: &'a str, separator: &'a str) -> impl Iterator<Item
     ids.filter(|id| !id.is_empty())
 }
 
+/// Where followees are such things as devices and cards, a row need not have each.
+#[inline]
+pub(super) fn is_no_link(cell: &Cell<'_>, options: &Options) -> bool {
+    options.bipartite && cell.written().is_none()
+}
+
 /// `None` if the cell is no list.
 #[inline]
 pub(super) fn followees<'a>(cell: &'a Cell<'_>, options: &'a Options) -> Option<Vec<Cell<'a>>> {
     match cell {
+        _ if is_no_link(cell, options) => Some(Vec::new()),
         Cell::Text(text) => {
             Some(split(text, options.separator()?).map(|id| Cell::Text(id.into())).collect())
         }

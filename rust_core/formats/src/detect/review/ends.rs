@@ -34,7 +34,9 @@ impl Roles<'_> {
         let is_span = self.is_span_of_years(ends);
         let are_dates = [0, 1]
             .map(|end| is_open[end] && has_others && (is_span || self.holds_dates(ends[end])));
-        let is_channel = |&end: &usize| is_open[end] && self.is_channel(ends[end], ends[1 - end]);
+        let is_channel = |&end: &usize| {
+            is_open[end] && !options.bipartite && self.is_channel(ends[end], ends[1 - end])
+        };
         let Some(wrong) = (0..2).find(|&end| are_dates[end]).or_else(|| (0..2).find(is_channel))
         else {
             return Ok(ends);
@@ -190,6 +192,11 @@ impl Roles<'_> {
             return Ok(());
         };
         let ids = || self.sample.cells(ends[0]).chain(self.sample.cells(ends[1]));
+        let is_one = |kinds: &[&str]| kinds.iter().all(|it| it.eq_ignore_ascii_case(kinds[0]));
+        let has_a_kind_each = is_one(&from_kinds) && is_one(&to_kinds);
+        if has_a_kind_each && self.findings.options.bipartite {
+            return Ok(());
+        }
         let typed = ids()
             .zip(from_kinds.iter().chain(&to_kinds))
             .filter(|(id, kind)| !id.is_empty() && !kind.is_empty());
@@ -201,7 +208,10 @@ impl Roles<'_> {
         let could_clash = !self.sample.is_whole
             && ids().all(is_digits)
             && seen.values().collect::<HashSet<_>>().len() > 1;
-        let (source, advice) = (self.shown(source), "put each id's kind before it, as in Person:1");
+        let (source, advice) = match has_a_kind_each {
+            true => (self.shown(source), "give --bipartite"),
+            false => (self.shown(source), "put each id's kind before it, as in Person:1"),
+        };
         let warning = match clash {
             Some([id, one, other]) => format!(
                 "by {source} and its like, the id \"{id}\" is both \"{one}\" and \"{other}\", which would be one user; {advice}"

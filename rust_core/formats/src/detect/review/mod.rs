@@ -16,7 +16,8 @@ use crate::plan::Role;
 use crate::words::dates::{self, DateOrder};
 use crate::words::{self, Word};
 
-pub(crate) const UNREAD_WEIGHTS: &str = "leiden counts each edge once, whatever its weight";
+pub(crate) const UNREAD_WEIGHTS: &str =
+    "leiden counts each edge once, unless --weights sum is given";
 
 pub(crate) fn review(roles: &mut Roles<'_>) -> Result<(), String> {
     roles.settle_date_order()?;
@@ -28,7 +29,8 @@ pub(crate) fn review(roles: &mut Roles<'_>) -> Result<(), String> {
     roles.refuse_lists(ends)?;
     roles.keep_kinds_apart(ends)?;
     roles.weigh_removals(ends)?;
-    let warnings = [roles.near_twins(ends), roles.unread_weights(ends)];
+    let twins = roles.near_twins(ends).filter(|_| !roles.findings.options.bipartite);
+    let warnings = [twins, roles.unread_weights(ends)];
     roles.findings.warnings.extend(warnings.into_iter().flatten());
     Ok(())
 }
@@ -153,13 +155,16 @@ impl Roles<'_> {
             is_named && sample.mostly(at, is_number) && sample.distinct(at).len() > 1
         };
         if let Some(at) = self.unread().find(is_weight) {
-            return Some(format!("{} is not read: {UNREAD_WEIGHTS}", self.shown(at)));
+            let (column, name) = (self.shown(at), self.argument(at));
+            return Some(format!(
+                "{column} is not read: leiden counts each edge once, unless --weight-column {name} is given"
+            ));
         }
         let (rows, pairs) = (sample.rows.len(), sample.cells(from).zip(sample.cells(to)));
         let repeats = rows - pairs.collect::<HashSet<_>>().len();
         let has_lists = sample.values(to).any(|cell| cell == super::sample::NESTED);
         (repeats >= 5 && 4 * repeats >= rows && self.columns[Role::Op].is_none() && !has_lists).then(|| {
-            format!("{repeats} of the first {rows} rows repeat a pair, and add no weight to it: leiden counts each edge once")
+            format!("{repeats} of the first {rows} rows repeat a pair, and add no weight to it: leiden counts each edge once, unless --weights count is given")
         })
     }
 }

@@ -97,7 +97,7 @@ impl Roles<'_> {
     }
 
     /// The column as an option takes it.
-    fn argument(&self, at: usize) -> String {
+    pub(super) fn argument(&self, at: usize) -> String {
         let is_plain = |name: &&String| {
             !name.is_empty() && name.chars().all(|it| it.is_alphanumeric() || it == '_')
         };
