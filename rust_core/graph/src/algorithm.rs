@@ -1,12 +1,14 @@
 //! The one trait that an algorithm implements, and what it is given to work with.
 
 use crate::error::GraphError;
-use crate::membership::{ByIndex, MembershipTable, Moves, Partition, VertexOrder};
-use crate::store::{EdgeChange, Edges, Edited, Store, Update, VertexId, VertexState};
+use crate::membership::{
+    ByIndex, Change, CommunityId, MembershipTable, Moves, Partition, Tree, TreeRow, VertexOrder,
+};
+use crate::store::{Coarse, EdgeChange, Edges, Edited, Store, Update, VertexId, VertexState};
 use crate::sync::hooks::back_off;
 use crate::sync::{Counts, Holder, Lock, Poison, Pool, delay_ahead};
 
-/// Groups the vertices, and keeps the groups up to date. It never sees a community id.
+/// Groups the vertices, and keeps the groups up to date. Only its `Levels` see a community id.
 ///
 /// The groups must depend only on the edges, the order of users and what `save` keeps: never on
 /// vertex numbers, on the order within a set of neighbours, or on the number of workers.
@@ -18,6 +20,18 @@ pub(crate) trait Algorithm: Send + Sync + 'static {
     /// Is told of each edge that was added or removed, once at each end, on the worker that owns
     /// that end. One that comes and goes within the batch is told both times.
     fn note(&self, store: &Store<Self::State>, changes: &[EdgeChange], notes: &mut Self::Notes);
+
+    /// In place of `note` in a weighted graph, with each edge's weight before and after.
+    fn note_weighted(
+        &self,
+        store: &Store<Self::State>,
+        changes: &[EdgeChange],
+        weights: &[[Coarse; 2]],
+        notes: &mut Self::Notes,
+    ) {
+        let came_or_went = changes.iter().zip(weights).filter(|(_, both)| both.contains(&0));
+        self.note(store, &Vec::from_iter(came_or_went.map(|(&change, _)| change)), notes);
+    }
 
     /// Brings the groups up to date with the store, which now holds the batch's net changes.
     /// Adds the arrivals, removes the departures, and says who moved.
@@ -42,6 +56,11 @@ pub(crate) trait Algorithm: Send + Sync + 'static {
     fn restore(&mut self, batch: &Batch<Self::State>, _saved: &[u64]) -> Result<(), &'static str> {
         self.update(batch, Vec::new(), &ByIndex);
         Ok(())
+    }
+
+    /// For an algorithm whose groups are divided further. It then gives out the ids.
+    fn levels(&mut self) -> Option<&mut dyn Levels<Self::State>> {
+        None
     }
 
     /// For a heuristic: which of its revisions settles the next batches.
@@ -73,6 +92,41 @@ pub(crate) trait Algorithm: Send + Sync + 'static {
     ) -> Result<Single, GraphError> {
         Ok(Single::AsBatch)
     }
+}
+
+/// An algorithm's groups as the top of a tree of communities.
+pub(crate) trait Levels<S: VertexState> {
+    /// Follows an update and its moves, at every level.
+    fn divide(&mut self, batch: &Batch<S>, moves: &Moves, naming: Naming) -> Divided;
+
+    /// Takes up a saved tree, once the algorithm is restored. `ids` has each vertex's smallest
+    /// community, from vertex 1 on.
+    fn restore(
+        &mut self,
+        edges: Edges<S>,
+        tree: &Tree,
+        ids: &[CommunityId],
+    ) -> Result<(), &'static str>;
+
+    /// Describes the first broken invariant, or the first difference from what is published.
+    fn check(&self, edges: Edges<S>, table: &MembershipTable) -> Result<(), String>;
+}
+
+/// What is needed to give out ids.
+pub(crate) struct Naming<'n> {
+    pub(crate) table: &'n MembershipTable,
+    pub(crate) order: &'n dyn VertexOrder,
+    pub(crate) last_id: &'n mut CommunityId,
+}
+
+/// What an update did to a tree of communities.
+#[derive(Default)]
+pub(crate) struct Divided {
+    /// Of the smallest communities, in vertex order.
+    pub(crate) changes: Vec<Change>,
+    /// The rows that may have changed, in order of id, each with whether its members did. `changed`
+    /// is left at zero.
+    pub(crate) rows: Vec<(TreeRow, bool)>,
 }
 
 /// What became of a single call.

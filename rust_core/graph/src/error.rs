@@ -11,7 +11,7 @@ pub enum GraphError {
     /// The transport's own words.
     #[error("{0}")]
     ShardLost(String),
-    #[error("only an exact algorithm can keep its edges on shards")]
+    #[error("only an exact algorithm with no weights can keep its edges on shards")]
     NeedsAllEdges,
     #[error("it was made by revision {saved} of Leiden, and this release has {known}: upgrade")]
     LaterRevision { saved: u64, known: u32 },

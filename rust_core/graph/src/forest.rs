@@ -21,6 +21,7 @@ const ORPHAN: u64 = u64::MAX;
 pub(crate) const WELL_CONNECTED: usize = 128;
 
 /// A vertex's place in its tree. Zeros are a root's.
+#[derive(Default)]
 pub(crate) struct Node {
     /// When it was attached. That is too wide to run out.
     rank: AtomicU64,
@@ -59,6 +60,34 @@ pub(crate) trait InTree: VertexState {
     fn node(&self) -> &Node;
 }
 
+/// The edges, and a node for each vertex.
+pub(crate) trait Trees: Copy + Sync {
+    type State: VertexState;
+
+    fn edges(&self) -> Edges<'_, Self::State>;
+
+    fn node(&self, vertex: VertexId) -> &Node;
+
+    #[inline(always)]
+    fn prefetch(&self, vertex: VertexId) {
+        self.edges().store().prefetch(vertex);
+    }
+}
+
+impl<S: InTree> Trees for Edges<'_, S> {
+    type State = S;
+
+    #[inline(always)]
+    fn edges(&self) -> Edges<'_, S> {
+        *self
+    }
+
+    #[inline(always)]
+    fn node(&self, vertex: VertexId) -> &Node {
+        self.store()[vertex].node()
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct Forest {
     last_rank: u64,
@@ -70,88 +99,91 @@ pub(crate) struct Forest {
 
 /// Keeps the vertex's parent, or takes another, if any will do. Writes to this vertex alone.
 #[inline]
-pub(crate) fn find_parent<S: InTree>(
-    edges: Edges<S>,
-    groups: &impl Partition,
-    vertex: VertexId,
-) -> bool {
-    let node = edges[vertex].node();
+pub(crate) fn find_parent(trees: impl Trees, groups: &impl Partition, vertex: VertexId) -> bool {
+    let node = trees.node(vertex);
     let (group, rank, parent) = (groups.group(vertex), node.rank(), node.parent());
     let will_do =
-        |&other: &VertexId| groups.group(other) == group && edges[other].node().rank() < rank;
-    if parent == NONE || (edges.are_adjacent(vertex, parent) && will_do(&parent)) {
+        |&other: &VertexId| groups.group(other) == group && trees.node(other).rank() < rank;
+    if parent == NONE || (trees.edges().are_adjacent(vertex, parent) && will_do(&parent)) {
         return true;
     }
-    edges.adjacent(vertex).find(will_do).map(|parent| node.set(parent, rank)).is_some()
+    trees.edges().adjacent(vertex).find(will_do).map(|parent| node.set(parent, rank)).is_some()
 }
 
 impl Forest {
-    /// For trees that were built elsewhere, with no rank above `last_rank`.
-    pub(crate) fn around(last_rank: u64) -> Self {
-        Self { last_rank, ..Self::default() }
-    }
-
     /// Takes a vertex out of its tree, as when it changes group.
-    pub(crate) fn orphan<S: InTree>(&mut self, edges: Edges<S>, vertex: VertexId) {
-        if !edges[vertex].node().is_orphan() {
-            edges[vertex].node().set(NONE, ORPHAN);
+    pub(crate) fn orphan(&mut self, trees: impl Trees, vertex: VertexId) {
+        if !trees.node(vertex).is_orphan() {
+            trees.node(vertex).set(NONE, ORPHAN);
             self.orphans.push(vertex);
-            let is_child = |&other: &VertexId| edges[other].node().parent() == vertex;
-            self.damaged.extend(edges.adjacent(vertex).filter(is_child));
+            self.leave(trees, vertex);
         }
     }
 
+    /// Has a vertex's children look for another parent.
+    #[inline]
+    pub(crate) fn leave(&mut self, trees: impl Trees, vertex: VertexId) {
+        let is_child = |&other: &VertexId| trees.node(other).parent() == vertex;
+        self.damaged.extend(trees.edges().adjacent(vertex).filter(is_child));
+    }
+
+    /// Allows for trees that were built elsewhere, with no rank above this.
+    pub(crate) fn allow_ranks(&mut self, highest: u64) {
+        self.last_rank = self.last_rank.max(highest);
+    }
+
     /// Drops all trees, and calls `piece` with each connected part of each group.
-    pub(crate) fn rebuild<S: InTree>(
+    pub(crate) fn rebuild(
         &mut self,
-        edges: Edges<S>,
+        trees: impl Trees,
         groups: &impl Partition,
         piece: impl FnMut(&[VertexId]),
     ) {
         *self = Self::default();
-        let all: Vec<_> = (1..edges.end()).filter(|&vertex| edges[vertex].is_present()).collect();
-        all.iter().for_each(|&vertex| edges[vertex].node().set(NONE, ORPHAN));
-        self.span_pieces(edges, groups, all, piece);
+        let all: Vec<_> =
+            (1..trees.edges().end()).filter(|&vertex| groups.group(vertex) != NONE).collect();
+        all.iter().for_each(|&vertex| trees.node(vertex).set(NONE, ORPHAN));
+        self.span_pieces(trees, groups, all, piece);
     }
 
     /// Mends the trees. Calls `piece` with each connected part of a group that has no path to the
     /// group's root. Its first vertex is the root of a new tree.
-    pub(crate) fn repair<S: InTree>(
+    pub(crate) fn repair(
         &mut self,
-        edges: Edges<S>,
+        trees: impl Trees,
         groups: &impl Partition,
         piece: impl FnMut(&[VertexId]),
     ) {
-        let prefetch = |other| edges.prefetch(other);
+        let prefetch = |other| trees.prefetch(other);
         let mut next = 0;
         while let Some(&vertex) = self.damaged.get(next) {
-            edges.look_ahead(&self.damaged[next..], prefetch);
+            trees.edges().look_ahead(&self.damaged[next..], prefetch);
             next += 1;
-            if !find_parent(edges, groups, vertex) {
-                self.orphan(edges, vertex);
+            if !find_parent(trees, groups, vertex) {
+                self.orphan(trees, vertex);
             }
         }
         self.damaged.clear();
         let mut orphans = std::mem::take(&mut self.orphans);
-        let is_orphan = |vertex: VertexId| edges[vertex].node().is_orphan();
+        let is_orphan = |vertex: VertexId| trees.node(vertex).is_orphan();
         // Most attach at once. Only what is left needs the dearer search from the tree outwards.
         for spreads in [false, true] {
             let before = orphans.len();
             for (index, &orphan) in orphans.iter().enumerate() {
-                edges.look_ahead(&orphans[index..], prefetch);
+                trees.edges().look_ahead(&orphans[index..], prefetch);
                 let group = groups.group(orphan);
                 let inside = |other| groups.group(other) == group;
                 let is_attached = |&other: &VertexId| inside(other) && !is_orphan(other);
                 if is_orphan(orphan)
-                    && let Some(parent) = edges.adjacent(orphan).find(is_attached)
+                    && let Some(parent) = trees.edges().adjacent(orphan).find(is_attached)
                 {
                     match spreads {
                         true => {
-                            _ = self.span(edges, (orphan, parent), |other| {
+                            _ = self.span(trees, (orphan, parent), |other| {
                                 inside(other) && is_orphan(other)
                             })
                         }
-                        false => self.attach(edges, orphan, parent),
+                        false => self.attach(trees, orphan, parent),
                     }
                 }
             }
@@ -160,25 +192,25 @@ impl Forest {
                 break;
             }
         }
-        self.span_pieces(edges, groups, orphans, piece);
+        self.span_pieces(trees, groups, orphans, piece);
     }
 
-    fn span_pieces<S: InTree>(
+    fn span_pieces(
         &mut self,
-        edges: Edges<S>,
+        trees: impl Trees,
         groups: &impl Partition,
         mut orphans: Vec<VertexId>,
         mut piece: impl FnMut(&[VertexId]),
     ) {
         let mut rng = fastrand::Rng::new();
         orphans.sort_by_cached_key(|&orphan| {
-            let degree = edges.degree(orphan).min(WELL_CONNECTED) as u32;
+            let degree = trees.edges().degree(orphan).min(WELL_CONNECTED) as u32;
             Reverse(degree + if degree < WELL_CONNECTED as u32 { 0 } else { rng.u32(..1 << 30) })
         });
-        let is_orphan = |vertex: VertexId| edges[vertex].node().is_orphan();
+        let is_orphan = |vertex: VertexId| trees.node(vertex).is_orphan();
         for root in orphans.into_iter().filter(|&orphan| is_orphan(orphan)) {
             let group = groups.group(root);
-            piece(self.span(edges, (root, NONE), |other| {
+            piece(self.span(trees, (root, NONE), |other| {
                 groups.group(other) == group && is_orphan(other)
             }));
         }
@@ -186,21 +218,21 @@ impl Forest {
 
     /// Hangs `start` under `parent`, and then, breadth first, each neighbour that `takes` accepts.
     /// It must accept none twice. Returns them all.
-    pub(crate) fn span<S: InTree>(
+    pub(crate) fn span(
         &mut self,
-        edges: Edges<S>,
+        trees: impl Trees,
         (start, parent): (VertexId, VertexId),
         mut takes: impl FnMut(VertexId) -> bool,
     ) -> &[VertexId] {
-        self.attach(edges, start, parent);
+        self.attach(trees, start, parent);
         self.queue.clear();
         self.queue.push(start);
         let mut next = 0;
         while let Some(&parent) = self.queue.get(next) {
-            edges.look_ahead(&self.queue[next..], |other| edges.prefetch(other));
+            trees.edges().look_ahead(&self.queue[next..], |other| trees.prefetch(other));
             next += 1;
-            edges.adjacent(parent).filter(|&other| takes(other)).for_each(|other| {
-                self.attach(edges, other, parent);
+            trees.edges().adjacent(parent).filter(|&other| takes(other)).for_each(|other| {
+                self.attach(trees, other, parent);
                 self.queue.push(other);
             });
         }
@@ -209,23 +241,26 @@ impl Forest {
 
     /// Ranks it above all others, so that any neighbour can be its next parent.
     #[inline(always)]
-    fn attach<S: InTree>(&mut self, edges: Edges<S>, vertex: VertexId, parent: VertexId) {
+    fn attach(&mut self, trees: impl Trees, vertex: VertexId, parent: VertexId) {
         self.last_rank += 1;
-        edges[vertex].node().set(parent, self.last_rank);
+        trees.node(vertex).set(parent, self.last_rank);
     }
 }
 
 /// Describes the first vertex that shows its group not to be one tree, rooted at its `member`.
-pub(crate) fn check<S: InTree>(edges: Edges<S>, groups: &impl Partition) -> Result<(), String> {
-    for vertex in (1..edges.end()).filter(|&vertex| edges[vertex].is_present()) {
-        let (node, group) = (edges[vertex].node(), groups.group(vertex));
+pub(crate) fn check(trees: impl Trees, groups: &impl Partition) -> Result<(), String> {
+    for vertex in (1..trees.edges().end()).filter(|&vertex| groups.group(vertex) != NONE) {
+        let (node, group) = (trees.node(vertex), groups.group(vertex));
         let parent = node.parent();
         ensure!(!node.is_orphan(), "{vertex} is an orphan");
         ensure!((parent == NONE) == (groups.member(group) == vertex), "{vertex} is a false root");
         if parent != NONE {
-            ensure!(edges.are_adjacent(vertex, parent), "{vertex} has no edge to its parent");
+            ensure!(
+                trees.edges().are_adjacent(vertex, parent),
+                "{vertex} has no edge to its parent"
+            );
             ensure!(groups.group(parent) == group, "the parent of {vertex} is outside");
-            ensure!(edges[parent].node().rank() < node.rank(), "{vertex} is above its parent");
+            ensure!(trees.node(parent).rank() < node.rank(), "{vertex} is above its parent");
         }
     }
     Ok(())

@@ -10,7 +10,7 @@
 //! | --- | --- |
 //! | `sync` | locks and the worker pool, with the lock order at its top |
 //! | `store` | the edges |
-//! | `membership` | the id rule, the published ids, merges and splits |
+//! | `membership` | the id rule, the published ids and their tree, merges and splits |
 //! | `algorithm` | the trait that each algorithm implements |
 //! | `forest` | spanning trees that notice when a group falls apart, for `weak` and `leiden` |
 //! | `scc`, `weak`, `leiden` | one algorithm each |
@@ -37,8 +37,8 @@ pub use api::{
 };
 pub use error::GraphError;
 pub use membership::{
-    ByIndex, Change, CommunityId, EventRule, Flow, Merge, Part, Published, Split, Stats,
-    VertexOrder,
+    ByIndex, Change, CommunityId, EventRule, Flow, Merge, Part, Published, Split, Stats, Tree,
+    TreeRow, VertexOrder,
 };
 pub use shards::{FrozenEdges, InProcess, Shard, ShardCounters, ShardsCounters, Transport};
 pub use store::{Adjacency, MAX_VERTEX, NONE, Side, Update, VertexId};

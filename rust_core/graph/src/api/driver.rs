@@ -3,13 +3,14 @@
 //! It is compiled once for each algorithm, and a graph holds it as a [`Driver`]. So there is one
 //! virtual call for a batch or a single call, and none for an edge.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::BTreeMap;
 use std::convert::Infallible;
 
+use super::levels;
 use crate::algorithm::{Algorithm, Batch, Locker, Shared, Single};
 use crate::error::{GraphError, ensure};
 use crate::membership::{
-    Change, CommunityId, Flow, Group, IdAssigner, Moves, Partition, Stats, VertexOrder,
+    Change, CommunityId, Flow, Group, IdAssigner, Moves, Partition, Stats, TreeRow, VertexOrder,
 };
 use crate::shards::{Regroup, Remote, Skeleton};
 use crate::store::{Adjacency, Edited, NONE, Neighbours, Side, Store, Update, VertexId};
@@ -27,11 +28,22 @@ pub(crate) struct Request<'r> {
     /// Before the batch.
     pub(crate) stats: Stats,
     pub(crate) order: &'r dyn VertexOrder,
+    /// One for each update in a weighted graph, and else none.
+    pub(crate) weights: &'r [f64],
     pub(crate) afresh: bool,
     pub(crate) is_numbered: bool,
     /// Whether merges and splits are wanted.
     pub(crate) finds_events: bool,
 }
+
+impl Request<'_> {
+    fn stats_after(self, stats: Stats, added_edges: i64, modularity: Option<f64>) -> Stats {
+        let batch = stats.batch + u64::from(self.is_numbered);
+        Stats { batch, edges: stats.edges.wrapping_add_signed(added_edges), modularity, ..stats }
+    }
+}
+
+pub(crate) type Settled = (Vec<Change>, Vec<Flow>, Vec<TreeRow>);
 
 pub(crate) trait Driver: Send + Sync {
     fn single(
@@ -41,8 +53,8 @@ pub(crate) trait Driver: Send + Sync {
         order: &dyn VertexOrder,
     ) -> Result<Single, GraphError>;
 
-    /// Returns the changes in vertex order, and their flows.
-    fn batch(&mut self, request: Request, updates: &[Update]) -> (Vec<Change>, Vec<Flow>);
+    /// Returns the changes in vertex order, their flows, and the rows of the tree that changed.
+    fn batch(&mut self, request: Request, updates: &[Update]) -> Settled;
 
     /// Copies the edges to empty shards, and keeps a skeleton of them.
     fn hand_over(&mut self, remote: &Remote) -> Result<(), GraphError>;
@@ -56,7 +68,7 @@ pub(crate) trait Driver: Send + Sync {
 
     fn adjacency(&mut self, first: VertexId, limit: usize) -> Adjacency;
 
-    fn save(&mut self) -> Vec<u64>;
+    fn save(&mut self, shared: &Shared) -> Vec<u64>;
 
     fn use_revision(&mut self, revision: u32);
 
@@ -80,8 +92,8 @@ pub(crate) struct With<A: Algorithm> {
 }
 
 impl<A: Algorithm> With<A> {
-    pub(crate) fn new(algorithm: A) -> Self {
-        Self { store: Store::new(), algorithm, assignment: IdAssigner::default() }
+    pub(crate) fn new(algorithm: A, is_weighted: bool) -> Self {
+        Self { store: Store::new(is_weighted), algorithm, assignment: IdAssigner::default() }
     }
 
     #[inline(always)]
@@ -137,19 +149,18 @@ fn batch_of<'b, A: Algorithm>(
     Batch { edges: store.edges(), edited, afresh, edge_count, pool, tuning, counts }
 }
 
-/// Stores the updates, and has the algorithm follow them. Returns who moved, and the edges added
-/// less those removed.
+/// Stores the updates, and has the algorithm follow them. Returns who moved, and what was stored.
 fn regroup<A: Algorithm>(
     store: &mut Store<A::State>,
     algorithm: &mut A,
     mut request: Request,
     updates: &[Update],
-) -> (Moves, i64) {
-    let Request { shared: Shared { table, pool, tuning, .. }, order, .. } = request;
+) -> (Moves, Edited) {
+    let Request { shared: Shared { table, pool, tuning, .. }, order, weights, .. } = request;
     let is_large = updates.len() >= tuning.least_shared;
     let may_fill = is_large && request.stats.users == 0;
     let (edited, notes) = if let Some(edited) =
-        may_fill.then(|| store.fill(updates, pool)).flatten()
+        may_fill.then(|| store.fill((updates, weights), pool)).flatten()
     {
         request.afresh = true;
         (edited, Vec::new())
@@ -158,11 +169,35 @@ fn regroup<A: Algorithm>(
         let most = if pool.threads() > 1 { 4 * pool.threads() } else { 1 };
         let shares = (4 * updates.len() / tuning.least_shared).min(most);
         let sharing = (pool, if is_large { shares } else { 1 }, is_large);
-        store.edit(updates, sharing, |store, changes, notes| algorithm.note(store, changes, notes))
+        store.edit((updates, weights), sharing, |store, changes, weights, notes| match weights {
+            [] => algorithm.note(store, changes, notes),
+            _ => algorithm.note_weighted(store, changes, weights, notes),
+        })
     };
     table.reserve(store.end() - 1);
     let batch = batch_of::<A>(store, &edited, request);
-    (algorithm.update(&batch, notes, order), edited.added_edges)
+    (algorithm.update(&batch, notes, order), edited)
+}
+
+/// Refuses ids that are not exactly the groups.
+fn sizes_of_groups(
+    partition: &impl Partition,
+    present: &[Change],
+    ids: &[CommunityId],
+) -> Result<Vec<u32>, &'static str> {
+    let mut groups = Vec::new();
+    for &Change { vertex, new, .. } in present {
+        let group = partition.group(vertex);
+        if ids[partition.member(group) as usize - 1] != new {
+            return Err("one community has two ids");
+        }
+        groups.extend((partition.member(group) == vertex).then(|| (new, partition.size(group))));
+    }
+    groups.sort_unstable();
+    if groups.windows(2).any(|pair| pair[0].0 == pair[1].0) {
+        return Err("two communities have one id");
+    }
+    Ok(groups.into_iter().map(|(_, size)| size).collect())
 }
 
 impl<A: Algorithm> Driver for With<A> {
@@ -179,14 +214,16 @@ impl<A: Algorithm> Driver for With<A> {
         }
     }
 
-    fn batch(&mut self, request: Request, updates: &[Update]) -> (Vec<Change>, Vec<Flow>) {
+    fn batch(&mut self, request: Request, updates: &[Update]) -> Settled {
         let Request { shared: Shared { table, .. }, order, .. } = request;
         let Self { store, algorithm, assignment } = self;
         let (moves, added_edges) = if let Some(remote) = request.remote {
             let regroup: Regroup<A> = &mut |store, algorithm, updates, edges| {
                 // An earlier step may have filled the store, so it never counts as empty.
                 let stats = Stats { edges, users: 1, ..request.stats };
-                regroup(store, algorithm, Request { stats, ..request }, updates)
+                let (moves, edited) =
+                    regroup(store, algorithm, Request { stats, ..request }, updates);
+                (moves, edited.added_edges)
             };
             // The graph reports a lost shard. Nothing is published, so queries see the last batch.
             let mut skeleton = Skeleton { store, algorithm, remote };
@@ -195,7 +232,20 @@ impl<A: Algorithm> Driver for With<A> {
             };
             (moves, remote.edge_count().wrapping_sub(request.stats.edges).cast_signed())
         } else {
-            regroup(store, algorithm, request, updates)
+            let (moves, edited) = regroup(store, algorithm, request, updates);
+            let modularity = algorithm.modularity();
+            if let Some(levels) = algorithm.levels() {
+                let batch = batch_of::<A>(store, &edited, request);
+                let stats = request.stats_after(table.lock().stats, edited.added_edges, modularity);
+                return levels::settle(
+                    levels,
+                    &batch,
+                    &moves,
+                    (request.shared, stats),
+                    (order, request.finds_events),
+                );
+            }
+            (moves, edited.added_edges)
         };
 
         let edges = store.edges();
@@ -208,13 +258,11 @@ impl<A: Algorithm> Driver for With<A> {
         let Ok(()) =
             assignment.decide((&moves, &edges), &partition, &mut list_members, table, order);
         let mut writer = table.lock();
-        writer.stats.batch += u64::from(request.is_numbered);
-        writer.stats.edges = writer.stats.edges.wrapping_add_signed(added_edges);
-        writer.stats.modularity = algorithm.modularity();
+        writer.stats = request.stats_after(writer.stats, added_edges, algorithm.modularity());
         assignment.publish(table, &mut writer);
         drop(writer);
         let flows = if request.finds_events { assignment.flows() } else { Vec::new() };
-        let changes = (assignment.take_changes(), flows);
+        let changes = (assignment.take_changes(), flows, Vec::new());
         if moves.len() > MANY_MOVES {
             *assignment = IdAssigner::default();
         }
@@ -238,8 +286,12 @@ impl<A: Algorithm> Driver for With<A> {
         self.store.edges().adjacency(first, limit)
     }
 
-    fn save(&mut self) -> Vec<u64> {
-        self.algorithm.save(self.store.edges())
+    fn save(&mut self, shared: &Shared) -> Vec<u64> {
+        let mut words = self.algorithm.save(self.store.edges());
+        if self.algorithm.levels().is_some() {
+            levels::save(&shared.table.lock().tree, &mut words);
+        }
+        words
     }
 
     fn use_revision(&mut self, revision: u32) {
@@ -251,34 +303,32 @@ impl<A: Algorithm> Driver for With<A> {
         request: Request,
         edges: &Adjacency,
         ids: &[CommunityId],
-        saved: &[u64],
+        mut saved: &[u64],
     ) -> Result<(), &'static str> {
         let Shared { table, pool, .. } = request.shared;
         self.reserve(request.shared, ids.len() as VertexId);
-        let added_edges = self.store.fill_sets(pool, edges.edges()) as i64;
+        let added_edges =
+            self.store.fill_sets(pool, edges.edges(), edges.weights.iter().copied()) as i64;
         let present = ids.iter().zip(1..).filter(|&(&id, _)| id != 0);
         let changes: Vec<_> =
             present.map(|(&new, vertex)| Change { vertex, old: 0, new }).collect();
         let arrivals = changes.iter().map(|change| (change.vertex, Side::Out)).collect();
         let edited = Edited { arrivals, added_edges, ..Edited::default() };
         let request = Request { afresh: true, ..request };
+        let rows = self
+            .algorithm
+            .levels()
+            .map(|_| levels::take_rows(&mut saved, request.stats))
+            .transpose()?;
         self.algorithm.restore(&batch_of::<A>(&mut self.store, &edited, request), saved)?;
 
-        let (partition, mut writer) = (self.algorithm.partition(&self.store), table.lock());
-        let mut distinct = Vec::new();
-        for &Change { vertex, new, .. } in &changes {
-            let group = partition.group(vertex);
-            if ids[partition.member(group) as usize - 1] != new {
-                return Err("one community has two ids");
-            }
-            if partition.member(group) == vertex {
-                writer.replace_community(0, partition.size(group));
-                distinct.push(new);
-            }
-        }
-        distinct.sort_unstable();
-        if distinct.windows(2).any(|pair| pair[0] == pair[1]) {
-            return Err("two communities have one id");
+        let mut writer = table.lock();
+        if let Some((levels, rows)) = self.algorithm.levels().zip(rows) {
+            writer.change_tree(&rows);
+            levels.restore(self.store.edges(), &writer.tree, ids)?;
+        } else {
+            let sizes = sizes_of_groups(&self.algorithm.partition(&self.store), &changes, ids)?;
+            sizes.into_iter().for_each(|size| writer.replace_community(0, size));
         }
         let Stats { batch, last_id, .. } = request.stats;
         let (edges, modularity) = (added_edges as u64, self.algorithm.modularity());
@@ -290,7 +340,10 @@ impl<A: Algorithm> Driver for With<A> {
     fn check(&mut self, Shared { table, .. }: &Shared, stats: Stats) -> Result<(), String> {
         let edges = self.store.edges();
         self.algorithm.check(edges)?;
+        let has_levels =
+            self.algorithm.levels().map(|it| it.check(edges, table)).transpose()?.is_some();
         let partition = self.algorithm.partition(edges.store());
+        let mut smallest = BTreeMap::<CommunityId, u32>::new();
         let (mut members, mut edge_count) = (BTreeMap::<Group, u32>::new(), 0);
         for vertex in 1..edges.end() {
             let group = partition.group(vertex);
@@ -301,10 +354,11 @@ impl<A: Algorithm> Driver for With<A> {
                 let member = partition.member(group);
                 ensure!(partition.group(member) == group, "{member} has left the group {group}");
                 ensure!(
-                    id == table.id_of(member),
+                    has_levels || id == table.id_of(member),
                     "{vertex} has the id {id}, and {member} another"
                 );
                 *members.entry(group).or_default() += 1;
+                *smallest.entry(id).or_default() += 1;
             }
             for side in Side::BOTH {
                 for other in edges.neighbours(vertex, side).iter() {
@@ -314,16 +368,16 @@ impl<A: Algorithm> Driver for With<A> {
             }
             edge_count += edges.neighbours(vertex, Side::Out).len() as u64;
         }
-        let (mut ids, mut sizes) = (HashSet::new(), BTreeMap::<u32, u64>::new());
+        let mut sizes = BTreeMap::<u32, u64>::new();
         for (&group, &size) in &members {
             ensure!(partition.size(group) == size, "the group {group} has the wrong size");
-            ensure!(ids.insert(table.id_of(partition.member(group))), "{group} shares its id");
-            *sizes.entry(size).or_default() += 1;
         }
+        ensure!(has_levels || smallest.len() == members.len(), "two groups share an id");
+        smallest.values().for_each(|&size| *sizes.entry(size).or_default() += 1);
         let users = members.values().map(|&size| u64::from(size)).sum();
-        let largest = members.values().max().map_or(0, |&size| u64::from(size));
+        let largest = smallest.values().max().map_or(0, |&size| u64::from(size));
         let published = (stats.users, stats.edges, stats.communities, stats.largest);
-        let counted = (users, edge_count, members.len() as u64, largest);
+        let counted = (users, edge_count, smallest.len() as u64, largest);
         ensure!(published == counted, "the totals are {published:?}, but should be {counted:?}");
         ensure!(table.lock().size_counts() == Vec::from_iter(sizes), "the sizes are miscounted");
         Ok(())

@@ -3,7 +3,8 @@
 use super::driver::Driver;
 use crate::algorithm::Locker;
 use crate::error::GraphError;
-use crate::store::{Adjacency, Neighbours, Side, VertexId};
+use crate::store::{Adjacency, NONE, Neighbours, Side, VertexId};
+use crate::sync::prefetch;
 
 /// The place that has every edge of a graph. Readers ask it, and never which place it is.
 pub(super) trait EdgeHome {
@@ -98,6 +99,7 @@ impl EdgeHome for OwnStore {
 pub struct EdgeReader<'g> {
     pub(super) home: &'g dyn EdgeHome,
     pub(super) store: StoreAccess<'g>,
+    pub(super) is_weighted: bool,
 }
 
 impl EdgeReader<'_> {
@@ -121,6 +123,31 @@ impl EdgeReader<'_> {
 
     pub fn has_edge(&mut self, tail: VertexId, head: VertexId) -> bool {
         self.count_edges(&[(tail, head)]) == 1
+    }
+
+    /// Appends the weight of each: zero if there is no such edge, and 1 in a graph with no weights.
+    pub fn weights(&mut self, edges: &[(VertexId, VertexId)], into: &mut Vec<f64>) {
+        if !self.is_weighted {
+            return into
+                .extend(edges.iter().map(|&(tail, head)| f64::from(self.has_edge(tail, head))));
+        }
+        for (index, &(tail, head)) in edges.iter().enumerate() {
+            if let Some(lock) = edges.get(index + 24).and_then(|it| self.store.driver.lock(it.0)) {
+                prefetch(lock);
+            }
+            if let Some(&(tail, head)) = edges.get(index + 12) {
+                self.store.with_set((tail, Side::Out), |set| {
+                    set.prefetch_for(head);
+                    set.prefetch_weight_for(head);
+                });
+            }
+            let weight = |set: &Neighbours| set.slot_of(head).map_or(0.0, |at| set.weight_at(at));
+            into.push(if head == NONE {
+                0.0
+            } else {
+                self.store.with_set((tail, Side::Out), weight)
+            });
+        }
     }
 
     /// How many of these the graph has.

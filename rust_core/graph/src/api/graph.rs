@@ -9,7 +9,8 @@ use super::kind::AlgorithmKind;
 use crate::algorithm::{Locker, Shared, Single, Tuning};
 use crate::error::GraphError;
 use crate::membership::{
-    ByIndex, Change, CommunityId, MembershipTable, Merge, Published, Split, Stats, VertexOrder,
+    ByIndex, Change, CommunityId, MembershipTable, Merge, Published, Split, Stats, Tree, TreeRow,
+    VertexOrder,
 };
 use crate::shards::Remote;
 use crate::store::{Adjacency, NONE, Update, VertexId};
@@ -27,6 +28,9 @@ pub struct NetEffect {
     pub merges: Vec<Merge>,
     /// In order of id.
     pub splits: Vec<Split>,
+    /// Under a size limit, the rows of the tree that changed, in order of id. All else here is of
+    /// the smallest communities.
+    pub tree: Vec<TreeRow>,
 }
 
 /// How updates were settled, since the graph was made. These depend on timing.
@@ -49,6 +53,7 @@ pub struct Counters {
 /// Every method may be called from any thread. Updates and queries are linearizable.
 pub struct Graph {
     kind: AlgorithmKind,
+    is_weighted: bool,
     shared: Shared,
     driver: Box<StripedLock<dyn Driver>>,
     /// The shards, if the store holds only a skeleton.
@@ -61,19 +66,38 @@ impl Graph {
         Self::with_tuning(kind, workers, Tuning::default())
     }
 
+    /// A graph whose edges have weights. Calls that give none mean 1.
+    pub fn weighted(kind: AlgorithmKind, workers: usize) -> Self {
+        Self::build((kind, true), workers, Tuning::default())
+    }
+
     pub fn with_tuning(kind: AlgorithmKind, workers: usize, tuning: Tuning) -> Self {
+        Self::build((kind, false), workers, tuning)
+    }
+
+    pub(crate) fn build(
+        (kind, is_weighted): (AlgorithmKind, bool),
+        workers: usize,
+        tuning: Tuning,
+    ) -> Self {
         let (table, poison) = (MembershipTable::default(), Poison::default());
         table.reserve(NONE);
         table.lock().stats.modularity = kind.revision().map(|_| 0.0);
         table.publish(&mut table.lock(), &[]);
         let shared = Shared { table, pool: Pool::new(workers), tuning, poison };
-        Self { kind, shared, driver: kind.driver(), remote: OnceLock::new() }
+        Self {
+            kind,
+            is_weighted,
+            shared,
+            driver: kind.driver(is_weighted),
+            remote: OnceLock::new(),
+        }
     }
 
     /// Rebuilds a saved graph. Refuses ids that the algorithm could not have given to its edges.
     pub fn restore(image: &Image, workers: usize) -> Result<Self> {
         image.validate().map_err(GraphError::Damaged)?;
-        let graph = Self::new(image.kind, workers);
+        let graph = Self::build((image.kind, image.is_weighted), workers, Tuning::default());
         graph.exclusive(|exclusive| {
             let stats = Stats { batch: image.batch, last_id: image.last_id, ..Stats::default() };
             let request = Request { stats, ..exclusive.request(&ByIndex) };
@@ -86,6 +110,10 @@ impl Graph {
 
     pub fn kind(&self) -> AlgorithmKind {
         self.kind
+    }
+
+    pub fn is_weighted(&self) -> bool {
+        self.is_weighted
     }
 
     pub fn pool(&self) -> &Pool {
@@ -131,8 +159,16 @@ impl Graph {
         self.read(|published| published.stats().communities)
     }
 
-    /// Calls `visit` on each member, in no set order, while no update is published. That costs the
-    /// community's size, once a first call has listed the members of all.
+    /// Reads the tree of communities and the ids, while no update is published. The tree is empty
+    /// unless communities have a size limit. `query` must not call the graph.
+    pub fn read_tree<T>(&self, query: impl Fn(&Tree, Published<'_>) -> T) -> Result<T> {
+        let writer = self.shared.table.lock();
+        self.read(|published| query(&writer.tree, published))
+    }
+
+    /// Calls `visit` on each member of a community of any level, in no set order,
+    /// while no update is published. That costs the community's size, once
+    /// a first call has listed the members of all.
     pub fn for_members(&self, id: CommunityId, visit: impl FnMut(VertexId)) -> Result<()> {
         self.shared.table.for_members(id, visit);
         self.shared.poison.check()
@@ -169,6 +205,7 @@ impl Graph {
             Ok(read(&mut EdgeReader {
                 home: self.home(),
                 store: StoreAccess::shared(driver, locker),
+                is_weighted: self.is_weighted,
             }))
         };
         let result = self.in_stripe(reader)?;
@@ -189,9 +226,9 @@ impl Graph {
         order: &dyn VertexOrder,
         resolve: impl Fn() -> Result<Update>,
     ) -> Result<bool> {
-        let single = match self.remote.get() {
-            None => self.in_stripe(|driver, locker| driver.single(locker, resolve()?, order))?,
-            Some(_) => Single::AsBatch,
+        let single = match self.remote.get().is_some() || self.is_weighted {
+            false => self.in_stripe(|driver, locker| driver.single(locker, resolve()?, order))?,
+            true => Single::AsBatch,
         };
         match single {
             Single::Done { changed } => Ok(changed),
@@ -201,7 +238,7 @@ impl Graph {
 
     /// Applies a batch, with ties broken by index.
     pub fn apply(&self, updates: &[Update]) -> Result<NetEffect> {
-        self.exclusive(|graph| Ok(graph.apply(updates, &ByIndex, true)))
+        self.exclusive(|graph| Ok(graph.apply(updates, &[], &ByIndex, true)))
     }
 
     /// Waits for the updates under way, and holds back others until `work` returns.
@@ -247,22 +284,44 @@ pub struct Exclusive<'g> {
 impl<'g> Exclusive<'g> {
     /// Applies the next numbered batch. It ends in the graph that the updates give in turn.
     /// Merges and splits are left out unless it `finds_events`.
+    ///
+    /// A weighted graph takes one of `weights` for each update. `AddEdge` sets the edge's weight,
+    /// which must be finite and above zero. Other updates ignore theirs.
     pub fn apply(
         &mut self,
         updates: &[Update],
+        weights: &[f64],
         order: &dyn VertexOrder,
         finds_events: bool,
     ) -> NetEffect {
         let request = Request { is_numbered: true, finds_events, ..self.request(order) };
-        let (changes, flows) = self.driver.batch(request, updates);
-        let (merges, splits) = self.graph.kind.event_rule().merges_and_splits(&flows);
-        NetEffect { batch: request.stats.batch + 1, changes, merges, splits }
+        self.settle(request, updates, weights)
+    }
+
+    /// Like `apply`, for the updates of a single call, which are not numbered.
+    pub fn amend(
+        &mut self,
+        updates: &[Update],
+        weights: &[f64],
+        order: &dyn VertexOrder,
+    ) -> NetEffect {
+        self.settle(self.request(order), updates, weights)
     }
 
     /// Applies a batch with one static pass, and does not number it.
-    pub fn load(&mut self, updates: &[Update], order: &dyn VertexOrder) {
-        let request = Request { afresh: true, ..self.request(order) };
-        self.driver.batch(request, updates);
+    pub fn load(&mut self, updates: &[Update], weights: &[f64], order: &dyn VertexOrder) {
+        self.settle(Request { afresh: true, ..self.request(order) }, updates, weights);
+    }
+
+    fn settle(&mut self, request: Request, updates: &[Update], weights: &[f64]) -> NetEffect {
+        let wanted = if self.graph.is_weighted { updates.len() } else { 0 };
+        let ones = vec![1.0; if weights.is_empty() { wanted } else { 0 }];
+        let weights = if weights.is_empty() { &ones } else { weights };
+        assert_eq!(weights.len(), wanted, "each update of a weighted graph has a weight");
+        let (changes, flows, tree) = self.driver.batch(Request { weights, ..request }, updates);
+        let (merges, splits) = self.graph.kind.event_rule().merges_and_splits(&flows);
+        let batch = request.stats.batch + u64::from(request.is_numbered);
+        NetEffect { batch, changes, merges, splits, tree }
     }
 
     fn apply_one(&mut self, mut update: Update, order: &dyn VertexOrder) -> bool {
@@ -271,7 +330,7 @@ impl<'g> Exclusive<'g> {
             update = if both_present { Update::AddEdge(tail, head) } else { Update::Nothing };
         }
         let request = self.request(order);
-        self.driver.batch(request, &[update]);
+        self.settle(request, &[update], &[]);
         let after = self.request(order).stats;
         (after.users, after.edges) != (request.stats.users, request.stats.edges)
     }
@@ -287,6 +346,7 @@ impl<'g> Exclusive<'g> {
             counts: self.driver.counts(),
             stats,
             order,
+            weights: &[],
             afresh: false,
             is_numbered: false,
             finds_events: false,
@@ -307,7 +367,7 @@ impl<'g> Exclusive<'g> {
     pub fn edges(&self) -> EdgeReader<'_> {
         // SAFETY: the whole lock is held, and no update can run while `self` is borrowed.
         let store = unsafe { StoreAccess::exclusive(&*self.driver) };
-        EdgeReader { home: self.graph.home(), store }
+        EdgeReader { home: self.graph.home(), store, is_weighted: self.graph.is_weighted }
     }
 
     pub fn adjacency(&mut self) -> Adjacency {
@@ -330,7 +390,8 @@ impl<'g> Exclusive<'g> {
     pub fn image_without_edges(&mut self) -> Image {
         let Stats { batch, last_id, .. } = self.request(&ByIndex).stats;
         let ids = (1..self.end()).map(|vertex| self.community(vertex).unwrap_or(0)).collect();
-        let (edges, algorithm) = (Adjacency::default(), self.driver.save());
-        Image { kind: self.graph.kind, batch, last_id, ids, edges, algorithm }
+        let (edges, algorithm) = (Adjacency::default(), self.driver.save(&self.graph.shared));
+        let Graph { kind, is_weighted, .. } = *self.graph;
+        Image { kind, is_weighted, batch, last_id, ids, edges, algorithm }
     }
 }

@@ -11,9 +11,10 @@ const MAX_ID: CommunityId = 1 << 53;
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Image {
     pub kind: AlgorithmKind,
+    pub is_weighted: bool,
     pub batch: u64,
     pub last_id: CommunityId,
-    /// Each vertex's community from vertex 1 on, or 0 if it is absent.
+    /// Each vertex's smallest community from vertex 1 on, or 0 if it is absent.
     pub ids: Vec<CommunityId>,
     pub edges: Adjacency,
     /// What the algorithm needs besides, to go on as if it had never stopped.
@@ -21,7 +22,7 @@ pub struct Image {
 }
 
 /// One community's counts.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct CommunityCounts {
     pub id: CommunityId,
     pub size: u32,
@@ -31,6 +32,9 @@ pub struct CommunityCounts {
     pub loops: u64,
     /// Ends of edges at its members.
     pub volume: u64,
+    /// What the edges of `inside` weigh, and the ends of `volume`. With no weights, each is 1.
+    pub weight: f64,
+    pub strength: f64,
 }
 
 impl Image {
@@ -47,14 +51,18 @@ impl Image {
             place
         };
         let places: Vec<u32> = [0].iter().chain(&self.ids).map(|&id| place(id)).collect();
-        self.edges.edges().for_each(|(tail, head)| {
+        let weights = self.edges.weights.iter().copied().chain(std::iter::repeat(1.0));
+        self.edges.edges().zip(weights).for_each(|((tail, head), weight)| {
             let [from, to] = [tail, head].map(|vertex| places[vertex as usize] as usize);
             if tail == head {
                 all[from].loops += 1;
             } else {
                 all[from].inside += u64::from(from == to);
-                all[from].volume += 1;
-                all[to].volume += 1;
+                all[from].weight += if from == to { weight } else { 0.0 };
+                for end in [from, to] {
+                    all[end].volume += 1;
+                    all[end].strength += weight;
+                }
             }
         });
         all.swap_remove(0);
@@ -62,9 +70,16 @@ impl Image {
         all
     }
 
-    /// Newman's, at the algorithm's resolution. Each edge counts once, and loops not at all.
+    /// Newman's, at the algorithm's resolution. Each edge counts by its weight, and loops not at all.
     pub fn modularity(&self) -> f64 {
         let all = self.communities();
+        if self.is_weighted {
+            let total = all.iter().map(|it| it.strength).sum::<f64>().max(f64::MIN_POSITIVE);
+            let term = |it: &CommunityCounts| {
+                2.0 * (it.weight / total) - self.kind.resolution() * (it.strength / total).powi(2)
+            };
+            return all.iter().map(term).fold(0.0, |sum, term| sum + term);
+        }
         let inside = all.iter().map(|counts| counts.inside).sum();
         let volume = all.iter().map(|counts| counts.volume).sum();
         let squares = all.iter().map(|counts| u128::from(counts.volume).pow(2)).sum();
@@ -72,13 +87,17 @@ impl Image {
     }
 
     pub(crate) fn validate(&self) -> Result<(), &'static str> {
-        let Self { edges: Adjacency { degrees, heads }, ids, batch, last_id, .. } = self;
+        let Self { edges: Adjacency { degrees, heads, weights }, ids, batch, last_id, .. } = self;
         let edges: u64 = degrees.iter().map(|&degree| u64::from(degree)).sum();
         if ids.len() > MAX_VERTEX as usize
             || degrees.len() != ids.len()
             || edges != heads.len() as u64
+            || weights.len() != if self.is_weighted { heads.len() } else { 0 }
         {
             return Err("its counts disagree");
+        }
+        if !weights.iter().all(|weight| weight.is_finite() && *weight > 0.0) {
+            return Err("a weight is out of range");
         }
         if *last_id >= MAX_ID || *batch > MAX_ID || ids.iter().any(|id| id > last_id) {
             return Err("a community id or the batch number is out of range");

@@ -18,18 +18,18 @@ pub enum AlgorithmKind {
     /// A connected component, with directions ignored.
     Weak,
     /// A connected group with more edges inside it than `resolution` times what chance would give.
-    Leiden { resolution: f64 },
+    /// One of more than `max_size` users is divided in the same way, and so on down.
+    Leiden { resolution: f64, max_size: Option<u32> },
 }
 
 /// As the options of a run.
 impl std::fmt::Display for AlgorithmKind {
     fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
         write!(out, "--algorithm {}", self.name())?;
-        if let Self::Leiden { resolution } = self {
-            write!(out, " --resolution {resolution}")
-        } else {
-            Ok(())
+        if let Self::Leiden { resolution, .. } = self {
+            write!(out, " --resolution {resolution}")?;
         }
+        self.max_size().map_or(Ok(()), |limit| write!(out, " --max-size {limit}"))
     }
 }
 
@@ -39,10 +39,24 @@ impl AlgorithmKind {
         if !(resolution.is_finite() && resolution > 0.0) {
             return Err(format!("the resolution must be a number above 0, and is {resolution}"));
         }
-        let all = [Self::Scc, Self::Weak, Self::Leiden { resolution }];
+        let all = [Self::Scc, Self::Weak, Self::Leiden { resolution, max_size: None }];
         let names = all.map(Self::name).join(", ");
         let found = all.into_iter().find(|kind| kind.name() == name);
         found.ok_or_else(|| format!("the algorithm must be one of {names}, and is {name:?}"))
+    }
+
+    pub fn with_max_size(self, limit: u32) -> Result<Self, String> {
+        match self {
+            _ if limit < 2 => Err(format!("the size limit must be 2 or more, and is {limit}")),
+            Self::Leiden { resolution, .. } => {
+                Ok(Self::Leiden { resolution, max_size: Some(limit) })
+            }
+            _ => Err(format!("a size limit needs the algorithm leiden, and it is {}", self.name())),
+        }
+    }
+
+    pub fn max_size(self) -> Option<u32> {
+        if let Self::Leiden { max_size, .. } = self { max_size } else { None }
     }
 
     pub fn name(self) -> &'static str {
@@ -54,7 +68,7 @@ impl AlgorithmKind {
     }
 
     pub fn resolution(self) -> f64 {
-        if let Self::Leiden { resolution } = self { resolution } else { 1.0 }
+        if let Self::Leiden { resolution, .. } = self { resolution } else { 1.0 }
     }
 
     /// The revision of the heuristic, for an algorithm whose answer is not fixed by the edges.
@@ -66,12 +80,13 @@ impl AlgorithmKind {
         if let Self::Leiden { .. } = self { EventRule::MostMembers } else { EventRule::AnyMember }
     }
 
-    pub(crate) fn driver(self) -> Box<StripedLock<dyn Driver>> {
+    pub(crate) fn driver(self, is_weighted: bool) -> Box<StripedLock<dyn Driver>> {
         match self {
-            Self::Scc => Box::new(StripedLock::new(With::new(Scc::default()))),
-            Self::Weak => Box::new(StripedLock::new(With::new(Weak::default()))),
-            Self::Leiden { resolution } => {
-                Box::new(StripedLock::new(With::new(Leiden::new(resolution))))
+            Self::Scc => Box::new(StripedLock::new(With::new(Scc::default(), is_weighted))),
+            Self::Weak => Box::new(StripedLock::new(With::new(Weak::default(), is_weighted))),
+            Self::Leiden { resolution, max_size } => {
+                let leiden = Leiden::new(resolution, max_size, is_weighted);
+                Box::new(StripedLock::new(With::new(leiden, is_weighted)))
             }
         }
     }

@@ -5,6 +5,7 @@ mod edge_reader;
 mod graph;
 mod image;
 mod kind;
+mod levels;
 mod sharded;
 
 pub use edge_reader::EdgeReader;

@@ -17,7 +17,7 @@ impl Graph {
     /// Empties the shards, gives them every edge, and keeps only a skeleton from then on.
     /// No single update may be under way. Panics if the graph has shards already.
     pub fn move_to_shards(&self, transport: Arc<dyn Transport>) -> Result<()> {
-        if self.kind().revision().is_some() {
+        if self.kind().revision().is_some() || self.is_weighted() {
             return Err(GraphError::NeedsAllEdges);
         }
         self.exclusive(|graph| {

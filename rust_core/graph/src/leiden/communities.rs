@@ -6,6 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicI32, AtomicU32};
 
 use super::gain::modularity;
+use super::weights::{Mass, Weighing};
 use crate::forest::{InTree, Node};
 use crate::membership::{Group, Moves, Partition};
 use crate::store::{self, NONE, VertexId, VertexState};
@@ -98,7 +99,7 @@ impl Numbers {
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct Community {
-    /// The ends of edges at its members.
+    /// The weight of the ends of edges at its members.
     pub(super) volume: u64,
     pub(super) size: u32,
     /// Of its tree.
@@ -107,16 +108,21 @@ pub(super) struct Community {
 
 pub(super) struct Communities {
     pub(super) resolution: f64,
+    pub(super) weighing: Weighing,
     /// By vertex.
     pub(super) groups: Vec<Group>,
     /// By group. Entry `NONE` is unused.
     pub(super) all: Vec<Community>,
+    /// By group, in a weighted graph: the number of ends of edges, which is else the volume.
+    ends: Vec<u64>,
+    /// Of all groups.
+    pub(super) all_ends: u64,
     pub(super) numbers: Numbers,
     /// Groups whose numbers are to be given back, unless they have gained members since.
     emptied: Vec<Group>,
     /// Groups that may have a single member who has neighbours. They may repeat.
     pub(super) lonely: Vec<Group>,
-    /// Edges inside a community. No count here includes an edge from a vertex to itself.
+    /// The weight inside communities. No count here includes an edge from a vertex to itself.
     pub(super) inside: u64,
     /// The sum of the volumes, and of their squares.
     pub(super) volume: u64,
@@ -141,9 +147,12 @@ impl Partition for &Communities {
 }
 
 impl Communities {
-    pub(super) fn new(resolution: f64) -> Self {
+    pub(super) fn new(resolution: f64, weighing: Weighing) -> Self {
         Self {
             resolution,
+            weighing,
+            ends: vec![0; weighing.0.iter().len()],
+            all_ends: 0,
             groups: Vec::new(),
             all: vec![Community::default()],
             numbers: Numbers::default(),
@@ -170,10 +179,17 @@ impl Communities {
         prefetch(self.groups.as_ptr().wrapping_add(vertex as usize));
     }
 
+    /// What it costs to read a group's edges.
+    #[inline(always)]
+    pub(super) fn ends(&self, group: Group) -> u64 {
+        self.ends.get(group as usize).copied().unwrap_or(self.all[group as usize].volume)
+    }
+
     /// A group with no members yet.
     pub(super) fn open(&mut self) -> Group {
         let group = self.numbers.take();
         self.all.resize(self.all.len().max(group as usize + 1), Community::default());
+        self.ends.resize(self.weighing.0.map_or(0, |_| self.all.len()), 0);
         self.emptied.push(group);
         group
     }
@@ -188,7 +204,11 @@ impl Communities {
 
     /// Wraps around, so that a batch's changes can come in any order.
     #[inline(always)]
-    pub(super) fn add_volume(&mut self, group: Group, amount: i64) {
+    pub(super) fn add(&mut self, group: Group, ends: i64, amount: i64) {
+        self.all_ends = self.all_ends.wrapping_add_signed(ends);
+        if let Some(own) = self.ends.get_mut(group as usize) {
+            *own = own.wrapping_add_signed(ends);
+        }
         let volume = &mut self.all[group as usize].volume;
         let growth = i128::from(amount) * i128::from(2 * volume.cast_signed() + amount);
         self.squares = self.squares.wrapping_add_signed(growth);
@@ -196,13 +216,14 @@ impl Communities {
         self.volume = self.volume.wrapping_add_signed(amount);
     }
 
-    /// Moves a vertex that has `degree` edges. The caller keeps `inside` and the trees.
+    /// Moves a vertex. The caller keeps `inside` and the trees.
     #[inline]
-    pub(super) fn assign(&mut self, vertex: VertexId, degree: usize, to: Group) {
+    pub(super) fn assign(&mut self, vertex: VertexId, mass: Mass, to: Group) {
+        let (ends, volume) = (mass.ends as i64, mass.volume as i64);
         let from = std::mem::replace(&mut self.groups[vertex as usize], to);
         self.moves.push((vertex, from));
         if from != NONE {
-            self.add_volume(from, -(degree as i64));
+            self.add(from, -ends, -volume);
             self.all[from as usize].size -= 1;
             match self.all[from as usize].size {
                 0 => self.emptied.push(from),
@@ -211,7 +232,7 @@ impl Communities {
             }
         }
         if to != NONE {
-            self.add_volume(to, degree as i64);
+            self.add(to, ends, volume);
             self.all[to as usize].size += 1;
             self.lonely.extend((self.all[to as usize].size == 1).then_some(to));
         }
@@ -228,8 +249,13 @@ impl Communities {
         communities.filter(|it| it.size == 1 && it.volume > 0).map(|it| it.root).collect()
     }
 
-    /// Takes up other groups, all of whose numbers are in use, with `inside` edges within them.
-    pub(super) fn replace(&mut self, groups: Vec<Group>, all: Vec<Community>, inside: u64) {
+    /// Takes up other groups, all of whose numbers are in use, with the weight `inside` them.
+    pub(super) fn replace(
+        &mut self,
+        groups: Vec<Group>,
+        (all, ends): (Vec<Community>, Vec<u64>),
+        inside: u64,
+    ) {
         let changed = (0..).zip(self.groups.iter().zip(&groups)).filter(|(_, (a, b))| a != b);
         self.moves.extend(changed.map(|(vertex, (&before, _))| (vertex, before)));
         *self = Self {
@@ -237,11 +263,13 @@ impl Communities {
             numbers: Numbers::around(&vec![true; all.len()]),
             lonely: (1..all.len() as Group).collect(),
             inside,
+            all_ends: ends.iter().sum(),
+            ends: self.weighing.0.map_or(Vec::new(), |_| ends),
             volume: all.iter().map(|it| it.volume).sum(),
             squares: all.iter().map(|it| u128::from(it.volume).pow(2)).sum(),
             moves: std::mem::take(&mut self.moves),
             all,
-            ..Self::new(self.resolution)
+            ..Self::new(self.resolution, self.weighing)
         };
     }
 
@@ -252,16 +280,19 @@ impl Communities {
             groups,
             moves,
             all: vec![Community::default(); end],
-            ..Self::new(self.resolution)
+            ends: vec![0; self.weighing.0.map_or(0, |_| end)],
+            ..Self::new(self.resolution, self.weighing)
         };
         for vertex in 1..self.groups.len() as VertexId {
             let group = self.groups[vertex as usize];
             if group != NONE {
-                let heads = edges.neighbours(vertex, store::Side::Out).slots().iter();
-                self.inside += heads
-                    .filter(|&&head| (self.groups[head as usize] == group) & (head != vertex))
-                    .count() as u64;
-                self.add_volume(group, edges.degree(vertex) as i64);
+                let mut mass = Mass::default();
+                self.weighing.links(edges, vertex, |other, weight| {
+                    let is_inside = (self.groups[other as usize] == group) & (other < vertex);
+                    self.inside += weight * u64::from(is_inside);
+                    mass = Mass { ends: mass.ends + 1, volume: mass.volume + weight };
+                });
+                self.add(group, mass.ends as i64, mass.volume as i64);
                 self.all[group as usize].size += 1;
             }
         }

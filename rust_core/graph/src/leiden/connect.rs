@@ -9,10 +9,10 @@ use crate::membership::{Group, Partition};
 use crate::store::VertexId;
 
 /// A connected part of a group.
-struct Fragment {
-    group: Group,
+pub(super) struct Fragment {
+    pub(super) group: Group,
     /// The first is the root of its tree.
-    members: Vec<VertexId>,
+    pub(super) members: Vec<VertexId>,
 }
 
 impl Live {
@@ -37,39 +37,41 @@ impl Live {
         were_connected
     }
 
-    /// The largest piece keeps the group, wherever the root was: roots depend on chance.
     fn separate(&mut self, edges: Edges, loose: &[Fragment]) -> bool {
-        let group = loose[0].group;
-        let community = self.communities.all[group as usize];
-        let mut pieces: Vec<&[VertexId]> = loose.iter().map(|piece| &piece.members[..]).collect();
-        let rooted_size =
-            community.size as usize - pieces.iter().map(|piece| piece.len()).sum::<usize>();
-        let root_keeps = pieces.iter().all(|piece| piece.len() < rooted_size);
-        let mut rooted = Vec::new();
-        if rooted_size > 0 && !root_keeps {
-            let inside = |vertex: VertexId| self.communities.groups[vertex as usize] == group;
-            edges.flood((community.root, rooted_size as u32), inside, &mut rooted);
-            pieces.push(&rooted);
-        }
-        let first_serial = |piece: &[VertexId]| {
-            piece.iter().map(|&member| edges[member].serial.load(Relaxed)).min()
-        };
-        pieces.sort_by_cached_key(|piece| (Reverse(piece.len()), first_serial(piece)));
-        if !root_keeps {
-            self.communities.all[group as usize].root = pieces.remove(0)[0];
-        }
-        for piece in &pieces {
-            let new = self.open();
+        let (root, leavers) = leavers(edges, &&self.communities, loose);
+        self.communities.all[loose[0].group as usize].root = root;
+        for piece in &leavers {
+            let (new, weighing) = (self.open(), self.communities.weighing);
             self.communities.all[new as usize].root = piece[0];
-            piece
-                .iter()
-                .for_each(|&member| self.communities.assign(member, edges.degree(member), new));
+            piece.iter().for_each(|&it| self.communities.assign(it, weighing.mass(edges, it), new));
             // It may well belong with a neighbour.
             self.queue.charge(new, self.communities.all[new as usize].volume, &self.communities);
             if piece.len() == 1 && edges[piece[0]].wear(i32::MAX) {
                 self.pending.push(piece[0]);
             }
         }
-        pieces.is_empty()
+        leavers.is_empty()
     }
+}
+
+/// The root of a group with these `loose` pieces, and the pieces that leave it, each with its own
+/// root first. The largest piece keeps the group, wherever the root was: roots depend on chance.
+pub(super) fn leavers(
+    edges: Edges,
+    groups: &impl Partition,
+    loose: &[Fragment],
+) -> (VertexId, Vec<Vec<VertexId>>) {
+    let group = loose[0].group;
+    let mut pieces: Vec<_> = loose.iter().map(|piece| piece.members.clone()).collect();
+    let rooted_size = groups.size(group) as usize - pieces.iter().map(Vec::len).sum::<usize>();
+    let root_keeps = pieces.iter().all(|piece| piece.len() < rooted_size);
+    if rooted_size > 0 && !root_keeps {
+        let (inside, mut rooted) = (|vertex| groups.group(vertex) == group, Vec::new());
+        edges.flood((groups.member(group), rooted_size as u32), inside, &mut rooted);
+        pieces.push(rooted);
+    }
+    let first_serial =
+        |piece: &[VertexId]| piece.iter().map(|&it| edges[it].serial.load(Relaxed)).min();
+    pieces.sort_by_cached_key(|piece| (Reverse(piece.len()), first_serial(piece)));
+    (if root_keeps { groups.member(group) } else { pieces.remove(0)[0] }, pieces)
 }

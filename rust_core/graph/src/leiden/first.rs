@@ -126,7 +126,8 @@ fn run_whole(live: &mut Live, batch: &Batch<State>, rivals: usize) {
     batch.counts.recomputes.add(1);
     for _ in 0..rivals.max(1) {
         live.seed += 1;
-        let FlatGraph { vertices, level } = FlatGraph::copy(edges, live.seed, |_| 0, pool);
+        let FlatGraph { vertices, level } =
+            FlatGraph::<u32>::copy((edges, live.communities.weighing), live.seed, |_| 0, pool);
         let Communities { groups, moves, resolution, .. } = &mut live.communities;
         let of = vertices.iter().map(|&vertex| groups[vertex as usize]).collect();
         let mut found = Clustering::new(&level, of);

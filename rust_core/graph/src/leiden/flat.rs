@@ -1,18 +1,19 @@
 //! A copy of the whole graph as a level, and the way back from it. O(vertices + edges).
 
 use super::communities::{Edges, shuffle};
-use super::solver::{Clusters, Level};
-use crate::forest::{InTree, WELL_CONNECTED};
+use super::solver::{Clusters, EdgeLink, Level};
+use super::weights::Weighing;
+use crate::forest::{Trees, WELL_CONNECTED};
 use crate::store::{NONE, Side, VertexId, VertexState};
-use crate::sync::{Pool, prefetch};
+use crate::sync::Pool;
 
 /// How many vertices a worker takes at a time.
 const TASK: usize = if cfg!(test) { 8 } else { 2048 };
 
-pub(super) struct FlatGraph {
+pub(super) struct FlatGraph<L> {
     /// By node.
     pub(super) vertices: Vec<VertexId>,
-    pub(super) level: Level<u32>,
+    pub(super) level: Level<L>,
 }
 
 /// The connected parts of communities.
@@ -23,9 +24,14 @@ pub(super) struct Pieces {
     pub(super) roots: Vec<VertexId>,
 }
 
-impl FlatGraph {
+impl<L: EdgeLink> FlatGraph<L> {
     /// Nodes come in the order of `rank`, given their degree, and then in the seed's.
-    pub(super) fn copy(edges: Edges, seed: u64, rank: fn(u32) -> u8, pool: &Pool) -> Self {
+    pub(super) fn copy(
+        (edges, weighing): (Edges, Weighing),
+        seed: u64,
+        rank: fn(u32) -> u8,
+        pool: &Pool,
+    ) -> Self {
         let firsts = (1..edges.end()).step_by(TASK);
         let mut turns = pool
             .map(firsts, edges.end() as usize > TASK, |first| {
@@ -45,10 +51,10 @@ impl FlatGraph {
         starts.push(0);
         turns.iter().for_each(|turn| starts.push(starts[starts.len() - 1] + turn.2 as usize));
         let vertices: Vec<_> = turns.iter().map(|&(_, vertex, _)| vertex).collect();
-        let volumes = turns.into_iter().map(|(.., degree)| degree.into()).collect();
-        let mut links = vec![0; starts[vertices.len()]];
+        drop(turns);
+        let mut links = vec![L::default(); starts[vertices.len()]];
 
-        let mut level = Level { fixed: 0, volumes, starts, links: Vec::new() };
+        let mut level = Level { fixed: 0, volumes: Vec::new(), starts, links: Vec::new() };
         let mut rest = &mut links[..];
         let tasks = level.stretches().map(|nodes| {
             let length = level.starts[nodes.end] - level.starts[nodes.start];
@@ -60,22 +66,29 @@ impl FlatGraph {
                 edges.look_far_ahead(&vertices[index..]);
                 for side in Side::BOTH {
                     // The gaps of a hash table are overwritten, which is cheaper than a branch.
-                    for &other in edges.neighbours(vertex, side).slots() {
-                        links.get_mut(next).into_iter().for_each(|link| *link = other);
+                    let set = edges.neighbours(vertex, side);
+                    for (slot, &other) in set.slots().iter().enumerate() {
+                        let weight =
+                            || weighing.0.map_or(1, |it| it.of(set.coarse_weights()[slot]));
+                        links
+                            .get_mut(next)
+                            .into_iter()
+                            .for_each(|link| *link = L::new(other, weight));
                         next += usize::from((other != NONE) & (other != vertex));
                     }
                 }
             }
-            links.iter_mut().for_each(|link| *link = nodes[*link as usize]);
+            links.iter_mut().for_each(|link| *link = link.to(nodes[link.node()]));
         });
         level.links = links;
+        level.volumes = (0..vertices.len()).map(|node| L::volume(level.row(node))).collect();
         Self { vertices, level }
     }
 
     /// Finds the connected parts of each community, and gives their vertices new spanning trees,
     /// with ranks up to the number of nodes. Pieces are numbered by community, and then by their
     /// first nodes.
-    pub(super) fn span(&self, edges: Edges, communities: &Clusters, pool: &Pool) -> Pieces {
+    pub(super) fn span(&self, trees: impl Trees, communities: &Clusters, pool: &Pool) -> Pieces {
         let Self { vertices, level } = self;
         let (members, firsts) = communities.members();
         let tasks = (level.links.len() / (8 * TASK)).clamp(1, 4 * pool.threads());
@@ -110,7 +123,7 @@ impl FlatGraph {
                     while next < reached.len() && reached.len() < end {
                         level.look_ahead(&reached[next..], &communities.of);
                         let parent = reached[next] as usize;
-                        for &other in level.row(parent) {
+                        for other in level.row(parent).iter().map(|link| link.node() as u32) {
                             if reach(other, communities.of[other as usize] == community as u32) {
                                 reached.push(other);
                                 parents.push(vertices[parent]);
@@ -126,8 +139,8 @@ impl FlatGraph {
             let first_rank = u64::from(firsts[bound(task)]) + 1;
             let in_turn: Vec<_> = reached.iter().map(|&node| vertices[node as usize]).collect();
             for (index, (&vertex, parent)) in in_turn.iter().zip(parents).enumerate() {
-                in_turn.get(index + 16).inspect(|&&coming| prefetch(&edges[coming]));
-                edges[vertex].node().set(parent, first_rank + index as u64);
+                in_turn.get(index + 16).inspect(|&&coming| trees.prefetch(coming));
+                trees.node(vertex).set(parent, first_rank + index as u64);
             }
             (reached, pieces)
         });

@@ -11,6 +11,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::communities::{Communities, Edges, State};
 use super::gain::Tallies;
 use super::queue::Queue;
+use super::weights::Mass;
 use crate::algorithm::Batch;
 use crate::forest::{Forest, InTree};
 use crate::membership::Group;
@@ -48,7 +49,7 @@ impl Live {
     /// Gives a vertex a group of its own, with no volume yet.
     pub(super) fn admit(&mut self, edges: Edges, vertex: VertexId) {
         let group = self.open();
-        self.communities.assign(vertex, 0, group);
+        self.communities.assign(vertex, Mass::default(), group);
         self.communities.all[group as usize].root = vertex;
         edges[vertex].node().make_root();
         edges[vertex].margin.store(-1, Relaxed);
@@ -57,7 +58,7 @@ impl Live {
 
     /// Removes a vertex that is alone and has no edges, and returns its serial.
     pub(super) fn dismiss(&mut self, edges: Edges, vertex: VertexId) -> u32 {
-        self.communities.assign(vertex, 0, NONE);
+        self.communities.assign(vertex, Mass::default(), NONE);
         edges[vertex].margin.store(0, Relaxed);
         edges[vertex].serial.swap(0, Relaxed)
     }

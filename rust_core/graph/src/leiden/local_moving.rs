@@ -6,8 +6,9 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::communities::{Communities, Edges, State};
-use super::gain::{ALONE, Choice, LEAST_GAIN, Tally};
+use super::gain::{ALONE, Choice, LEAST_GAIN, Tallies, Tally};
 use super::live::Live;
+use super::weights::{Mass, Weighing};
 use crate::algorithm::Batch;
 use crate::membership::Group;
 use crate::store::{NONE, Side, VertexId};
@@ -43,24 +44,26 @@ impl Live {
             }
             let communities = &self.communities;
             let movers = batch.pool.map(vertices.chunks(TASK), vertices.len() > TASK, |vertices| {
-                self.tallies.with(communities.all.len(), |tally| {
+                Looker::with(&self.tallies, communities.weighing, communities.all.len(), |looker| {
                     let wants_to_move = |index: usize| {
                         edges.look_ahead(&vertices[index..], |other| communities.prefetch(other));
                         let vertex = vertices[index];
-                        better_community(edges, communities, tally, vertex).map(|_| vertex)
+                        better_community(edges, communities, looker, vertex).map(|_| vertex)
                     };
                     (0..vertices.len()).filter_map(wants_to_move).collect::<Vec<_>>()
                 })
             });
             let (movers, tallies) = (movers.concat(), std::mem::take(&mut self.tallies));
-            tallies.with(self.communities.all.len() + movers.len(), |tally| {
+            let (weighing, end) = (self.communities.weighing, self.communities.all.len());
+            Looker::with(&tallies, weighing, end + movers.len(), |looker| {
                 for (index, &vertex) in movers.iter().enumerate() {
                     edges.look_ahead(&movers[index..], |other| {
                         self.communities.prefetch(other);
                         edges.prefetch(other);
                     });
-                    if let Some(found) = better_community(edges, &self.communities, tally, vertex) {
-                        edges[vertex].margin.store(least_margin(found.1), Relaxed);
+                    if let Some(found) = better_community(edges, &self.communities, looker, vertex)
+                    {
+                        edges[vertex].margin.store(weighing.margin(found.1, 0.0), Relaxed);
                         self.carry_out_move(edges, vertex, found);
                     }
                 }
@@ -79,11 +82,11 @@ impl Live {
             return;
         }
         let tallies = std::mem::take(&mut self.tallies);
-        tallies.with(self.communities.all.len(), |tally| {
+        Looker::with(&tallies, self.communities.weighing, self.communities.all.len(), |looker| {
             for vertex in lonely {
                 // The gain may be tiny, as for the last follower of a celebrity.
                 if self.communities.is_alone(vertex) {
-                    let found = look_at(edges, &self.communities, tally, vertex);
+                    let found = looker.look_at(edges, &self.communities, vertex);
                     if found.0.gain > 0.0 {
                         self.carry_out_move(edges, vertex, found);
                     }
@@ -95,62 +98,101 @@ impl Live {
     }
 
     #[inline(always)]
-    fn carry_out_move(&mut self, edges: Edges, vertex: VertexId, found: (Choice, usize)) {
-        let ((choice, degree), from) = (found, self.communities.groups[vertex as usize]);
+    fn carry_out_move(&mut self, edges: Edges, vertex: VertexId, found: (Choice, Mass)) {
+        let ((choice, mass), from) = (found, self.communities.groups[vertex as usize]);
         let to = if choice.target == ALONE { self.open() } else { choice.target };
-        self.communities.assign(vertex, degree, to);
-        self.communities.inside = self.communities.inside.wrapping_add_signed(choice.links);
-        self.after_move(edges, vertex, degree, from);
+        self.communities.assign(vertex, mass, to);
+        self.communities.inside = self.communities.inside.wrapping_add_signed(choice.links as i64);
+        self.after_move(edges, vertex, mass, from);
     }
 
     /// Tells the neighbours, the trees and the queue that a vertex has left a group.
-    pub(super) fn after_move(
-        &mut self,
-        edges: Edges,
-        vertex: VertexId,
-        degree: usize,
-        from: Group,
-    ) {
-        let groups = &self.communities.groups;
+    pub(super) fn after_move(&mut self, edges: Edges, vertex: VertexId, mass: Mass, from: Group) {
+        let Communities { ref groups, weighing, .. } = self.communities;
         let to = groups[vertex as usize];
-        edges.adjacent(vertex).for_each(|other| {
+        weighing.links(edges, vertex, |other, weight| {
             let group = groups[other as usize];
-            if group != to && edges[other].wear(1 + i32::from(group == from)) {
+            if group != to && edges[other].wear(weighing.wear(weight) << u32::from(group == from)) {
                 self.pending.push(other);
             }
         });
         self.forest.orphan(edges, vertex);
         for group in [from, to] {
-            self.queue.charge(group, degree as u64, &self.communities);
+            self.queue.charge(group, mass.volume, &self.communities);
         }
     }
 }
 
-/// So a celebrity's followers are not read again for every new one.
-pub(super) fn least_margin(degree: usize) -> i32 {
-    (degree / 16) as i32
+/// What one thread needs to look at vertices.
+enum Looker<'t> {
+    Counting(&'t mut Tally<u32>),
+    /// With room for the weights of a vertex's edges.
+    Weighing(&'t mut Tally<f64>, Vec<f64>),
 }
 
-/// A vertex's best other community, and its degree.
-#[inline]
-fn look_at(
-    edges: Edges,
-    communities: &Communities,
-    tally: &mut Tally,
-    vertex: VertexId,
-) -> (Choice, usize) {
-    let [heads, tails] = Side::BOTH.map(|side| edges.neighbours(vertex, side).slots());
-    let (groups, ends) = (&communities.groups[..], tally.ends(heads.len() + tails.len()));
-    let mut degree = 0;
-    for slots in [heads, tails] {
-        for &other in slots {
-            ends[degree] = groups[other as usize];
-            degree += usize::from((other != NONE) & (other != vertex));
+impl Looker<'_> {
+    /// For groups below `end`.
+    #[inline]
+    fn with<T>(
+        tallies: &Tallies,
+        weighing: Weighing,
+        end: usize,
+        work: impl FnOnce(&mut Looker) -> T,
+    ) -> T {
+        match weighing.0 {
+            None => tallies.with(end, |tally| work(&mut Looker::Counting(tally))),
+            Some(_) => tallies.with(end, |tally| work(&mut Looker::Weighing(tally, Vec::new()))),
         }
     }
-    let volume_of = |group| communities.all[group as usize].volume as f64;
-    let (own, weights) = (groups[vertex as usize], std::iter::repeat_n(1, degree));
-    (tally.choose(weights, (own, degree as f64), communities.expected(), volume_of), degree)
+
+    /// A vertex's best other community.
+    #[inline]
+    fn look_at(
+        &mut self,
+        edges: Edges,
+        communities: &Communities,
+        vertex: VertexId,
+    ) -> (Choice, Mass) {
+        let [heads, tails] = Side::BOTH.map(|side| edges.neighbours(vertex, side).slots());
+        let (groups, slots) = (&communities.groups[..], heads.len() + tails.len());
+        let volume_of = |group| communities.all[group as usize].volume.cast_signed() as f64;
+        let (own, expected) = (groups[vertex as usize], communities.expected());
+        match self {
+            Self::Counting(tally) => {
+                let (ends, mut degree) = (tally.ends(slots), 0);
+                for slots in [heads, tails] {
+                    for &other in slots {
+                        ends[degree] = groups[other as usize];
+                        degree += usize::from((other != NONE) & (other != vertex));
+                    }
+                }
+                let (weights, mass) = (
+                    std::iter::repeat_n(1, degree),
+                    Mass { ends: degree as u64, volume: degree as u64 },
+                );
+                (tally.choose(weights, (own, degree as f64), expected, volume_of), mass)
+            }
+            Self::Weighing(tally, weights) => {
+                let (ends, mut volume) = (tally.ends(slots), 0);
+                weights.clear();
+                communities.weighing.links(edges, vertex, |other, weight| {
+                    ends[weights.len()] = groups[other as usize];
+                    weights.push(weight.cast_signed() as f64);
+                    volume += weight;
+                });
+                let mass = Mass { ends: weights.len() as u64, volume };
+                (
+                    tally.choose(
+                        weights.iter().copied(),
+                        (own, volume as f64),
+                        expected,
+                        volume_of,
+                    ),
+                    mass,
+                )
+            }
+        }
+    }
 }
 
 /// Like `look_at`, if it is worth moving. If not, the vertex notes by what margin it stays.
@@ -158,13 +200,13 @@ fn look_at(
 fn better_community(
     edges: Edges,
     communities: &Communities,
-    tally: &mut Tally,
+    looker: &mut Looker,
     vertex: VertexId,
-) -> Option<(Choice, usize)> {
-    let (choice, degree) = look_at(edges, communities, tally, vertex);
+) -> Option<(Choice, Mass)> {
+    let (choice, mass) = looker.look_at(edges, communities, vertex);
     if choice.gain > LEAST_GAIN {
-        return Some((choice, degree));
+        return Some((choice, mass));
     }
-    edges[vertex].margin.store(least_margin(degree).max(-choice.gain as i32), Relaxed);
+    edges[vertex].margin.store(communities.weighing.margin(mass, -choice.gain), Relaxed);
     None
 }

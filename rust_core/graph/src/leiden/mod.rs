@@ -7,6 +7,8 @@
 //! 2. **Connect:** each piece that has come loose becomes a community.
 //! 3. **Refinement** of the communities that are due, and then the first two again.
 //!
+//! Under a size limit, `hierarchy` then divides the communities that are too large.
+//!
 //! Every choice made in this folder is part of the stored format, since a replay must arrive at
 //! the same ids. To change one, add a revision, and keep the old way for the batches recorded
 //! under it, as `first` does. A test pins the output of each revision.
@@ -16,14 +18,18 @@ mod connect;
 mod first;
 mod flat;
 mod gain;
+mod hierarchy;
 mod live;
 mod local_moving;
+mod notes;
 mod queue;
 mod refinement;
 mod saved;
 mod schedule;
+mod search;
 mod solver;
 mod subgraph;
+mod weights;
 mod whole;
 
 use std::sync::atomic::Ordering::Relaxed;
@@ -31,25 +37,19 @@ use std::sync::atomic::Ordering::Relaxed;
 pub(crate) use self::gain::modularity;
 
 use self::communities::{Communities, Edges, Numbers, State};
+use self::hierarchy::Hierarchy;
 use self::live::Live;
+use self::notes::Notes;
 use self::queue::Queue;
 use self::schedule::Schedule;
-use crate::algorithm::{Algorithm, Batch};
+use self::weights::{Scale, Weighing};
+use crate::algorithm::{Algorithm, Batch, Divided, Levels, Naming};
 use crate::error::ensure;
-use crate::forest::{self, InTree};
-use crate::membership::{Group, Moves, Partition, VertexOrder, sort_vertices};
-use crate::store::{EdgeChange, NONE, Side, Store, VertexId, VertexState};
-
-/// What the changes at one worker's vertices did.
-#[derive(Default)]
-pub(crate) struct Notes {
-    /// Each change: its vertex's group, or else the vertex if that is absent, and what it adds.
-    volumes: Vec<(Group, i32)>,
-    newcomers: Vec<(VertexId, i32)>,
-    inside: i64,
-    pending: Vec<VertexId>,
-    damaged: Vec<VertexId>,
-}
+use crate::forest;
+use crate::membership::{
+    CommunityId, Group, MembershipTable, Moves, Partition, Tree, VertexOrder, sort_vertices,
+};
+use crate::store::{Coarse, EdgeChange, NONE, Store, VertexState};
 
 pub(crate) struct Leiden {
     live: Live,
@@ -57,6 +57,9 @@ pub(crate) struct Leiden {
     revision: Revision,
     /// The revision that is to settle the next batch.
     wanted: u32,
+    hierarchy: Option<Hierarchy>,
+    /// The hierarchy's words of a snapshot, until it is restored.
+    saved_accounts: Vec<u64>,
 }
 
 /// The revision that settled the last batch, with its schedule.
@@ -68,9 +71,12 @@ enum Revision {
 impl Leiden {
     pub(crate) const REVISION: u32 = 2;
 
-    pub(crate) fn new(resolution: f64) -> Self {
+    pub(crate) fn new(resolution: f64, max_size: Option<u32>, is_weighted: bool) -> Self {
         let live = Live {
-            communities: Communities::new(resolution),
+            communities: Communities::new(
+                resolution,
+                Weighing(is_weighted.then_some(Scale::UNSET)),
+            ),
             queue: Queue::default(),
             forest: Default::default(),
             pending: Vec::new(),
@@ -83,6 +89,8 @@ impl Leiden {
             serials: Numbers::default(),
             revision: Revision::First(Default::default()),
             wanted: Self::REVISION,
+            hierarchy: max_size.map(Hierarchy::new),
+            saved_accounts: Vec::new(),
         }
     }
 
@@ -90,29 +98,38 @@ impl Leiden {
         self.live.communities.groups.resize(edges.end() as usize, NONE);
     }
 
-    /// Sums alone, and then a sort, so that it does not matter which worker noted what.
-    fn take_notes(live: &mut Live, notes: &[Notes]) {
-        let Live { communities, queue, forest, pending, .. } = live;
-        let mut due = Vec::new();
-        let newcomers = notes.iter().flat_map(|notes| &notes.newcomers);
-        let newcomers: Vec<_> = newcomers
-            .map(|&(vertex, amount)| (communities.groups[vertex as usize], amount))
-            .collect();
-        let changes = || notes.iter().flat_map(|notes| &notes.volumes).chain(&newcomers);
-        changes().for_each(|&(group, amount)| {
-            communities.add_volume(group, amount.into());
-            queue.accounts[group as usize].changes += 1;
-            communities.lonely.extend((communities.all[group as usize].size == 1).then_some(group));
-        });
-        changes()
-            .for_each(|&(group, _)| due.extend(queue.is_due(group, communities).then_some(group)));
-        due.sort_unstable();
-        due.into_iter().for_each(|group| queue.enqueue(group));
-        for notes in notes {
-            communities.inside = communities.inside.wrapping_add_signed(notes.inside);
-            pending.extend(&notes.pending);
-            forest.damaged.extend(&notes.damaged);
+    #[inline(always)]
+    fn note_amounts(
+        &self,
+        store: &Store<State>,
+        changes: &[EdgeChange],
+        amounts: impl Iterator<Item = (i32, i64)> + Clone,
+        notes: &mut Notes,
+    ) {
+        if let Some(hierarchy) = &self.hierarchy {
+            hierarchy.note(changes, amounts.clone().map(|(_, weight)| weight), &mut notes.levels);
         }
+        notes.add((&self.live, store), changes, amounts);
+    }
+
+    /// What a batch's changed edges count as, or `None` if they have outgrown the scale of weights.
+    fn weigh(&self, batch: &Batch<State>, notes: &[Notes]) -> Option<u64> {
+        let (communities, changed) = (&self.live.communities, batch.edited.changed_edges);
+        if communities.weighing.0.is_none() {
+            return Some(changed);
+        }
+        let (added, weight) = Notes::weigh(notes);
+        let usual = communities.volume / communities.all_ends.max(1);
+        Scale::serves(i128::from(communities.volume) + added, weight).then(|| {
+            Schedule::weighted_changes(changed, weight / (2 * usual).max(1) * u64::from(usual > 0))
+        })
+    }
+
+    /// Before a whole run that counts everything again. Says whether the scale changed.
+    fn fit_scale(live: &mut Live, edges: Edges) -> bool {
+        let Some(scale) = &mut live.communities.weighing.0 else { return false };
+        let fitting = Scale::fitting(edges);
+        (!scale.is_near(fitting)).then(|| *scale = fitting).is_some()
     }
 
     /// Goes on from the communities as they are. A new graph starts here too.
@@ -131,35 +148,29 @@ impl Algorithm for Leiden {
 
     #[inline]
     fn note(&self, store: &Store<State>, changes: &[EdgeChange], notes: &mut Notes) {
-        let communities = &self.live.communities;
-        for change in changes {
-            communities.prefetch(change.vertex);
-            communities.prefetch(change.other);
-        }
-        for &EdgeChange { vertex, other, side, adds } in
-            changes.iter().filter(|change| change.vertex != change.other)
-        {
-            let (group, amount) = (communities.group(vertex), if adds { 1 } else { -1 });
-            if group == NONE {
-                notes.newcomers.push((vertex, amount));
-                continue;
-            }
-            let is_inside = group == communities.group(other);
-            notes.volumes.push((group, amount));
-            notes.inside += i64::from(amount) * i64::from(is_inside & (side == Side::Out));
-            if store[vertex].wear(i32::from(adds != is_inside)) {
-                notes.pending.push(vertex);
-            }
-            if !adds & (store[vertex].node().parent() == other) {
-                notes.damaged.push(vertex);
-            }
-        }
+        let amounts = changes.iter().map(|change| if change.adds { (1, 1) } else { (-1, -1) });
+        self.note_amounts(store, changes, amounts, notes);
+    }
+
+    fn note_weighted(
+        &self,
+        store: &Store<State>,
+        changes: &[EdgeChange],
+        weights: &[[Coarse; 2]],
+        notes: &mut Notes,
+    ) {
+        let scale = self.live.communities.weighing.0.expect("the graph is weighted");
+        let amounts = weights.iter().map(|&[before, after]| {
+            let ends = i32::from(after != 0) - i32::from(before != 0);
+            (ends, scale.change(before, after))
+        });
+        self.note_amounts(store, changes, amounts, notes);
     }
 
     fn update(
         &mut self,
         batch: &Batch<State>,
-        notes: Vec<Notes>,
+        mut notes: Vec<Notes>,
         order: &dyn VertexOrder,
     ) -> Moves {
         let edges = batch.edges;
@@ -173,7 +184,9 @@ impl Algorithm for Leiden {
         batch.count_repairs(
             notes.iter().map(|notes| notes.pending.len() + notes.damaged.len()).sum(),
         );
-        let changes = batch.edited.changed_edges + arrivals.len() as u64;
+        let weighed = self.weigh(batch, &notes);
+        let changes = weighed.unwrap_or(batch.edited.changed_edges) + arrivals.len() as u64;
+        let mut has_new_scale = false;
         let size = batch.edge_count + u64::from(self.serials.in_use());
         let is_idle = changes == 0 && batch.edited.edge_updates == 0;
         if self.wanted > 1 && !is_idle && matches!(self.revision, Revision::First(_)) {
@@ -187,17 +200,18 @@ impl Algorithm for Leiden {
             Revision::First(schedule) => {
                 admit(live);
                 if !schedule.run_whole_if_due(live, batch, (changes, size)) && changes > 0 {
-                    Self::take_notes(live, &notes);
+                    Notes::count(&notes, live);
                     schedule.follow(live, batch, changes);
                 }
                 live.communities.lonely.clear();
             }
             Revision::Second(schedule) => {
-                if schedule.is_large_batch(changes, size) || batch.afresh {
+                if schedule.is_large_batch(changes, size) || batch.afresh || weighed.is_none() {
+                    has_new_scale = Self::fit_scale(live, edges);
                     schedule.run_whole(live, batch, size, false);
                 } else {
                     admit(live);
-                    Self::take_notes(live, &notes);
+                    Notes::count(&notes, live);
                     schedule.follow(live, batch, (changes, size));
                     if schedule.is_whole_due(live, size) {
                         schedule.run_whole(live, batch, size, true);
@@ -215,6 +229,10 @@ impl Algorithm for Leiden {
             self.live.pending.retain(|&vertex| edges[vertex].is_present());
             self.live.communities.close_emptied();
         }
+        if let Some(hierarchy) = &mut self.hierarchy {
+            hierarchy.notes = notes.iter_mut().map(|it| std::mem::take(&mut it.levels)).collect();
+            hierarchy.has_lost_count = has_new_scale || weighed.is_none();
+        }
         std::mem::take(&mut self.live.communities.moves)
     }
 
@@ -222,8 +240,13 @@ impl Algorithm for Leiden {
         &self.live.communities
     }
 
+    fn levels(&mut self) -> Option<&mut dyn Levels<State>> {
+        self.hierarchy.is_some().then_some(self)
+    }
+
+    /// The first knew no weights.
     fn use_revision(&mut self, revision: u32) {
-        self.wanted = revision;
+        self.wanted = self.live.communities.weighing.0.map_or(revision, |_| revision.max(2));
     }
 
     fn modularity(&self) -> Option<f64> {
@@ -242,11 +265,12 @@ impl Algorithm for Leiden {
 
     fn check(&self, edges: Edges) -> Result<(), String> {
         let Live { communities, pending, .. } = &self.live;
-        let mut counted = Communities::new(communities.resolution);
+        let mut counted = Communities::new(communities.resolution, communities.weighing);
         counted.groups.clone_from(&communities.groups);
         counted.recount(edges, communities.all.len());
         let volumes = |communities: &Communities| {
-            communities.all.iter().map(|each| each.volume).collect::<Vec<_>>()
+            let groups = communities.all.iter().zip(0..);
+            groups.map(|(each, group)| (each.volume, communities.ends(group))).collect::<Vec<_>>()
         };
         ensure!(volumes(&counted) == volumes(communities), "the volumes are miscounted");
         ensure!(counted.modularity() == communities.modularity(), "the modularity is miscounted");
@@ -259,5 +283,28 @@ impl Algorithm for Leiden {
         let worn = (1..edges.end()).filter(|&vertex| edges[vertex].margin.load(Relaxed) < 0);
         ensure!(worn.eq(pending), "the pending vertices are not those with no margin");
         forest::check(edges, &communities)
+    }
+}
+
+impl Levels<State> for Leiden {
+    fn divide(&mut self, batch: &Batch<State>, moves: &Moves, naming: Naming) -> Divided {
+        let divide = |it: &mut Hierarchy| it.divide(&self.live, batch, moves, naming);
+        self.hierarchy.as_mut().map(divide).unwrap_or_default()
+    }
+
+    fn restore(
+        &mut self,
+        edges: Edges,
+        tree: &Tree,
+        ids: &[CommunityId],
+    ) -> Result<(), &'static str> {
+        let (top, accounts) = (&self.live.communities, std::mem::take(&mut self.saved_accounts));
+        self.hierarchy
+            .as_mut()
+            .map_or(Ok(()), |it| it.restore((edges, top), (tree, ids), &accounts))
+    }
+
+    fn check(&self, edges: Edges, table: &MembershipTable) -> Result<(), String> {
+        self.hierarchy.as_ref().map_or(Ok(()), |it| it.check(edges, &self.live.communities, table))
     }
 }

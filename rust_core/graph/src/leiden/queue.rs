@@ -1,6 +1,6 @@
 //! The communities that are due to be refined, first come first served.
 //!
-//! Each community counts the changes to its edges and members. It is due once they pass a share
+//! Each community adds up the weight of the changes to its edges and members. It is due once they pass a share
 //! of its volume, which is between 1/2 and 1/32.
 
 use std::collections::VecDeque;
@@ -10,6 +10,9 @@ use crate::membership::Group;
 
 /// An urgency of `n` makes that share 1/2^n.
 pub(super) const URGENCIES: std::ops::RangeInclusive<u8> = 1..=5;
+
+/// More than any volume.
+const MOST_CHANGES: u64 = 1 << 55;
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct Account {
@@ -59,9 +62,15 @@ impl Queue {
             & (communities.all[group as usize].size > 1)
     }
 
+    #[inline(always)]
+    pub(super) fn add(&mut self, group: Group, changes: u64) {
+        let sum = &mut self.accounts[group as usize].changes;
+        *sum = (*sum + changes).min(MOST_CHANGES);
+    }
+
     #[inline]
     pub(super) fn charge(&mut self, group: Group, changes: u64, communities: &Communities) {
-        self.accounts[group as usize].changes += changes;
+        self.add(group, changes);
         if self.is_due(group, communities) {
             self.enqueue(group);
         }
@@ -83,9 +92,9 @@ impl Queue {
 
     /// Whether to let the queue grow in a batch of `changes`, so that workers have enough to share.
     pub(super) fn holds_back(&mut self, changes: u64, communities: &Communities) -> bool {
-        let (worthwhile, mut queued) = ((64 * changes).min(communities.volume / 32), 0);
+        let (worthwhile, mut queued) = ((64 * changes).min(communities.all_ends / 32), 0);
         let is_enough = self.groups.iter().any(|&group| {
-            queued += communities.all[group as usize].volume.max(1);
+            queued += communities.ends(group).max(1);
             queued >= worthwhile
         });
         let waits = !is_enough && !self.groups.is_empty() && self.held_for < 16;
@@ -93,7 +102,7 @@ impl Queue {
         waits
     }
 
-    /// Takes groups off the queue until their volume has used up the budget.
+    /// Takes groups off the queue until their edges have used up the budget.
     pub(super) fn take(&mut self, budget: &mut u64, communities: &Communities) -> Vec<Group> {
         let mut taken = Vec::new();
         while *budget > 0
@@ -101,7 +110,7 @@ impl Queue {
         {
             let community = &communities.all[group as usize];
             self.accounts[group as usize].is_queued = false;
-            *budget = budget.saturating_sub(community.volume + 1);
+            *budget = budget.saturating_sub(communities.ends(group) + 1);
             taken.extend((community.size > 1).then_some(group));
         }
         taken

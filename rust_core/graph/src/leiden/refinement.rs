@@ -5,8 +5,9 @@ use std::cmp::Reverse;
 use super::communities::{Communities, Edges, State};
 use super::gain::LEAST_GAIN;
 use super::live::Live;
-use super::solver::{Effort, Solver};
+use super::solver::{Effort, Solver, Weighted};
 use super::subgraph::{Departures, Subgraph, Target};
+use super::weights::Mass;
 use crate::algorithm::Batch;
 use crate::membership::Group;
 
@@ -27,16 +28,23 @@ impl Live {
         let communities = &self.communities;
         let volume = |group: Group| communities.all[group as usize].volume;
         // The largest first, so that the workers end together.
-        groups.sort_by_key(|&group| Reverse(volume(group)));
-        let worth_sharing = groups.iter().map(|&group| volume(group)).sum::<u64>()
+        groups.sort_by_key(|&group| Reverse(communities.ends(group)));
+        let worth_sharing = groups.iter().map(|&group| communities.ends(group)).sum::<u64>()
             >= batch.tuning.least_shared as u64;
         let (expected, tallies, pool) = (communities.expected(), &self.tallies, batch.pool);
         let solver = &Solver { expected, effort, tallies, pool };
         let plans = pool.map(&groups, worth_sharing && groups.len() > 1, |&group| {
             let alone = starts_alone(communities, group, self.seed);
-            let subgraph =
-                Subgraph::gather(batch.edges, communities, group, &self.places, solver, self.seed);
-            (volume(group), subgraph.plan(solver, alone))
+            let (edges, places, seed) = (batch.edges, &self.places[..], self.seed);
+            let plan = match communities.weighing.0 {
+                None => Subgraph::<u32>::gather(edges, communities, group, places, solver, seed)
+                    .plan(solver, alone),
+                Some(_) => {
+                    Subgraph::<Weighted>::gather(edges, communities, group, places, solver, seed)
+                        .plan(solver, alone)
+                }
+            };
+            (volume(group), plan)
         });
         let mut total = 0.0;
         for (group, (volume, plan)) in groups.into_iter().zip(plans) {
@@ -54,31 +62,27 @@ impl Live {
             let to = if let Target::Existing(group) = run[0].1 { group } else { self.open() };
             let communities = &mut self.communities;
             for &(vertex, _) in run {
-                let (mut degree, mut links) = (0, 0);
-                edges.adjacent(vertex).map(|other| communities.groups[other as usize]).for_each(
-                    |group| {
-                        degree += 1;
-                        links += i64::from(group == to) - i64::from(group == from);
-                    },
-                );
+                let (mut mass, mut links) = (Mass::default(), 0);
+                communities.weighing.links(edges, vertex, |other, weight| {
+                    let group = communities.groups[other as usize];
+                    mass = Mass { ends: mass.ends + 1, volume: mass.volume + weight };
+                    links += weight as i64 * (i64::from(group == to) - i64::from(group == from));
+                });
+                let own = mass.volume as f64;
                 let [before, after] =
                     [from, to].map(|group| communities.all[group as usize].volume as f64);
-                gain += links as f64 - expected * degree as f64 * (after - before + degree as f64);
+                gain += links as f64 - expected * own * (after - before + own);
                 communities.inside = communities.inside.wrapping_add_signed(links);
-                communities.assign(vertex, degree, to);
-                moved.push((vertex, degree));
+                communities.assign(vertex, mass, to);
+                moved.push((vertex, mass));
             }
         }
         if gain > LEAST_GAIN {
             self.queue.clear(from, gain, volume, &self.communities);
-            moved
-                .into_iter()
-                .for_each(|(vertex, degree)| self.after_move(edges, vertex, degree, from));
+            moved.into_iter().for_each(|(vertex, mass)| self.after_move(edges, vertex, mass, from));
             return gain;
         }
-        moved
-            .into_iter()
-            .for_each(|(vertex, degree)| self.communities.assign(vertex, degree, from));
+        moved.into_iter().for_each(|(vertex, mass)| self.communities.assign(vertex, mass, from));
         self.communities.moves.truncate(first_move);
         self.communities.inside = inside;
         self.queue.clear(from, 0.0, volume, &self.communities);

@@ -2,12 +2,14 @@
 //!
 //! The revision and the seed. The schedule, as `save` lists it for each revision. The numbers of
 //! groups and of queued groups. Each group's changes, and under revision 1 two more words. The
-//! queue. For each present vertex: its group and serial in one word, and then its margin.
+//! queue. For each present vertex: its group and serial in one word, and then its margin. In a
+//! weighted graph, the two words of the scale. Then what a hierarchy saves.
 
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::communities::{Edges, Numbers};
 use super::queue::{Account, Queue, URGENCIES};
+use super::weights::Scale;
 use super::{Leiden, Revision, first, schedule};
 use crate::store::{MAX_VERTEX, VertexId, VertexState};
 
@@ -15,7 +17,7 @@ const MALFORMED: &str = "its record of Leiden's state is malformed";
 /// No count that a graph can reach is this large.
 const TOO_LARGE: u64 = 1 << 56;
 
-pub(super) fn save(Leiden { live, revision, .. }: &Leiden, edges: Edges) -> Vec<u64> {
+pub(super) fn save(Leiden { live, revision, hierarchy, .. }: &Leiden, edges: Edges) -> Vec<u64> {
     let Queue { accounts, groups: queued, held_for, urgency } = &live.queue;
     let mut words = match revision {
         Revision::First(it) => vec![1, live.seed, it.cursor, *held_for, it.changes, it.size_then],
@@ -51,6 +53,9 @@ pub(super) fn save(Leiden { live, revision, .. }: &Leiden, edges: Edges) -> Vec<
         ]);
     }
     words
+        .extend(live.communities.weighing.0.iter().flat_map(|it| [it.top, it.unit].map(u64::from)));
+    hierarchy.iter().for_each(|hierarchy| hierarchy.save(&mut words));
+    words
 }
 
 /// The words that are yet to be read.
@@ -80,16 +85,16 @@ impl Words<'_> {
 
 /// Fills in `leiden`, which is new. `present` is in order.
 pub(super) fn restore(
-    Leiden { live, revision, serials, .. }: &mut Leiden,
+    Leiden { live, revision, serials, hierarchy, saved_accounts, .. }: &mut Leiden,
     edges: Edges,
-    present: impl Iterator<Item = VertexId>,
+    present: impl Iterator<Item = VertexId> + Clone,
     words: &[u64],
 ) -> Result<(), &'static str> {
     let (words, queue) = (&mut Words(words), &mut live.queue);
     let number = words.any()?;
     live.seed = words.count()?;
     *revision = match number {
-        1 => {
+        1 if live.communities.weighing.0.is_none() || present.clone().next().is_none() => {
             let cursor = words.count()?;
             (queue.held_for, queue.urgency) = (words.count()?, None);
             let (changes, size_then) = (words.count()?, words.count()?);
@@ -138,9 +143,16 @@ pub(super) fn restore(
         edges[vertex].margin.store(margin as i32 - 1, Relaxed);
         live.pending.extend((margin == 0).then_some(vertex));
     }
+    if let Some(scale) = &mut live.communities.weighing.0 {
+        *scale = Scale { top: words.below(1 << 12)? as u32, unit: words.below(64)? as u32 };
+        if !scale.holds(edges) {
+            return Err(MALFORMED);
+        }
+    }
     live.communities.recount(edges, groups.max(1) as usize);
     *serials = Numbers::around(&is_used);
-    if !words.0.is_empty() {
+    *saved_accounts = words.0.to_vec();
+    if hierarchy.is_none() && !words.0.is_empty() {
         return Err(MALFORMED);
     }
     live.connect(edges, true).then_some(()).ok_or("a community is not connected")

@@ -11,18 +11,18 @@ use std::ops::Range;
 use super::communities::{Communities, State};
 use super::live::Live;
 use super::queue::{Queue, URGENCIES};
+use super::search::is_small;
 use super::solver::Effort;
-use super::whole::is_small;
 use crate::algorithm::Batch;
 use crate::membership::Group;
 
-/// The edges that local moving may read, and the volume that may be refined, for each change.
+/// The edges that local moving may read, and the ends of edges that may be refined, for each change.
 const WORK_PER_CHANGE: u64 = 96;
 /// The same for any batch, however small.
 const WORK_PER_BATCH: u64 = if cfg!(test) { 16 } else { 1 << 14 };
 /// The users and edges of a whole run that each batch pays for, however small it is.
 const WHOLE_PER_BATCH: u64 = WORK_PER_BATCH / 4;
-/// A community with one part in this many of the volume costs about as much to refine as a whole
+/// A community with one part in this many of the edges costs about as much to refine as a whole
 /// run does, so it gets one instead.
 const LARGE_SHARE: u64 = 16;
 /// The share of modularity that refinement should find, and a whole run. After more than that they
@@ -52,7 +52,7 @@ pub(super) struct Schedule {
     pub(super) size_then: u64,
     pub(super) modularity_then: f64,
     pub(super) has_large_community: bool,
-    /// Volume that was refined beyond the budget, which later batches make up for.
+    /// What was refined beyond the budget, which later batches make up for.
     pub(super) overdrawn: u64,
     /// What was refined since the urgency was last set, and what that gained.
     pub(super) sample_volume: u64,
@@ -61,6 +61,12 @@ pub(super) struct Schedule {
 
 impl Schedule {
     pub(super) const FIRST_URGENCY: u8 = 3;
+
+    /// What a batch counts as, whose `changed` edges weigh as much as `usual` edges do. A heavy one
+    /// can change much, but it still pays for only so much work.
+    pub(super) fn weighted_changes(changed: u64, usual: u64) -> u64 {
+        usual.clamp(changed, 8 * changed + WHOLE_PER_BATCH)
+    }
 
     /// Counts a batch, and says whether it calls for a whole run in place of the local steps.
     pub(super) fn is_large_batch(&mut self, changes: u64, size: u64) -> bool {
@@ -76,7 +82,7 @@ impl Schedule {
             / self.modularity_then.abs().max(LEAST_MODULARITY);
         let has_waited = self.batches.saturating_mul(WHOLE_PER_BATCH) >= size;
         let urgency = live.queue.urgency.unwrap_or_default();
-        let edges = live.communities.volume / 2;
+        let edges = live.communities.all_ends / 2;
         let one_in = match () {
             _ if has_waited && shift.abs() > SLIGHT_SHIFT => 1024,
             _ if has_waited || !USUAL_SHIFT.contains(&shift) => 64,
@@ -143,7 +149,8 @@ impl Schedule {
             return;
         }
         let volume: u64 = groups.iter().map(|&it| live.communities.all[it as usize].volume).sum();
-        self.overdrawn += volume.saturating_sub(allowed);
+        let ends: u64 = groups.iter().map(|&group| live.communities.ends(group)).sum();
+        self.overdrawn += ends.saturating_sub(allowed);
         self.sample_volume += volume;
         self.sample_gain += live.refine(batch, groups, EFFORT, |_, _, _| false);
         live.settle(batch, &mut to_move);
@@ -164,7 +171,7 @@ impl Schedule {
 }
 
 fn is_large(communities: &Communities, group: Group) -> bool {
-    LARGE_SHARE * communities.all[group as usize].volume > communities.volume
+    LARGE_SHARE * communities.ends(group) > communities.all_ends
 }
 
 /// The urgency after a search that added `gain` to modularity, or would have on all the graph.

@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::communities::{Communities, Edges};
-use super::solver::{Clustering, Level, Solver};
+use super::solver::{Clustering, EdgeLink, Level, Solver};
 use crate::membership::Group;
 use crate::store::VertexId;
 
@@ -23,16 +23,16 @@ pub(super) enum Target {
 /// Who should leave a community, and where to.
 pub(super) type Departures = Vec<(VertexId, Target)>;
 
-pub(super) struct Subgraph {
+pub(super) struct Subgraph<L> {
     /// In their turn.
     members: Vec<VertexId>,
     /// The neighbouring groups, in order.
     outside: Vec<Group>,
     /// Of those groups, and then of the members.
-    level: Level<u32>,
+    level: Level<L>,
 }
 
-impl Subgraph {
+impl<L: EdgeLink> Subgraph<L> {
     /// `places` has an entry for each vertex, and only the group's members' are used.
     pub(super) fn gather(
         edges: Edges,
@@ -44,7 +44,7 @@ impl Subgraph {
     ) -> Self {
         let community = communities.all[group as usize];
         let (mut members, mut starts) = (vec![community.root], vec![0]);
-        let mut links: Vec<u32> = Vec::with_capacity(community.volume as usize);
+        let mut links: Vec<L> = Vec::with_capacity(communities.ends(group) as usize);
         places[community.root as usize].store(0, Relaxed);
         let mut turns = Vec::with_capacity(community.size as usize);
         while let Some(&member) = members.get(turns.len()) {
@@ -53,10 +53,10 @@ impl Subgraph {
                 crate::sync::prefetch(places.as_ptr().wrapping_add(other as usize));
             });
             turns.push(u64::from(edges[member].turn(seed)) << 32 | turns.len() as u64);
-            edges.adjacent(member).for_each(|other| {
+            communities.weighing.links(edges, member, |other, weight| {
                 let its_group = communities.groups[other as usize];
                 if its_group != group {
-                    return links.push(OUTSIDE | its_group);
+                    return links.push(L::new(OUTSIDE | its_group, || weight));
                 }
                 let mut place = places[other as usize].load(Relaxed);
                 if members.get(place as usize) != Some(&other) {
@@ -64,7 +64,7 @@ impl Subgraph {
                     places[other as usize].store(place, Relaxed);
                     members.push(other);
                 }
-                links.push(place);
+                links.push(L::new(place, || weight));
             });
             starts.push(links.len());
         }
@@ -73,10 +73,11 @@ impl Subgraph {
         let mut outside: Vec<Group> = solver.tallies.with(communities.all.len(), |tally| {
             for links in links.chunks(1024) {
                 let ends = tally.ends(links.len()).iter_mut().zip(links);
-                ends.for_each(|(end, &link)| {
+                ends.for_each(|(end, link)| {
+                    let link = link.node() as u32;
                     *end = if link < OUTSIDE { group } else { link - OUTSIDE }
                 });
-                tally.add(std::iter::repeat_n(1, links.len()));
+                tally.add(std::iter::repeat_n(1u32, links.len()));
             }
             tally.drain().map(|(other, _)| other).filter(|&other| other != group).collect()
         });
@@ -92,19 +93,12 @@ impl Subgraph {
             .for_each(|(&turn, node)| nodes[turn as u32 as usize] = node);
         let volumes =
             outside.iter().map(|&group| communities.all[group as usize].volume as f64).collect();
-        let mut level = Level {
-            fixed,
-            volumes,
-            starts: vec![0; fixed + 1],
-            links: Vec::with_capacity(links.len()),
-        };
+        let mut level = Level::with_fixed(volumes, links.len());
         for place in turns.iter().map(|&turn| turn as u32 as usize) {
-            let row = &links[starts[place]..starts[place + 1]];
-            level.links.extend(row.iter().map(|link| {
-                nodes.get(*link as usize).copied().unwrap_or_else(|| outside_nodes[link])
+            level.push(links[starts[place]..starts[place + 1]].iter().map(|link| {
+                let outside = || outside_nodes[&(link.node() as u32)];
+                link.to(nodes.get(link.node()).copied().unwrap_or_else(outside))
             }));
-            level.volumes.push(row.len() as f64);
-            level.starts.push(level.links.len());
         }
         let members = turns.iter().map(|&turn| members[turn as u32 as usize]).collect();
         Self { members, outside, level }

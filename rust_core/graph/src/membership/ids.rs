@@ -36,6 +36,25 @@ pub(crate) trait Partition {
     }
 }
 
+/// Each vertex's community id before the update, or zero.
+pub(crate) trait OldIds {
+    fn id_of(&self, vertex: VertexId) -> CommunityId;
+
+    fn prefetch(&self, vertex: VertexId);
+}
+
+impl OldIds for MembershipTable {
+    #[inline(always)]
+    fn id_of(&self, vertex: VertexId) -> CommunityId {
+        self.id_of(vertex)
+    }
+
+    #[inline(always)]
+    fn prefetch(&self, vertex: VertexId) {
+        self.prefetch(vertex);
+    }
+}
+
 /// Fills a list with a group's members. That may have to lock them, and so may fail.
 pub(crate) type ListMembers<'f, E> = &'f mut dyn FnMut(Group, &mut Vec<VertexId>) -> Result<(), E>;
 
@@ -100,7 +119,7 @@ impl IdAssigner {
         (moves, store): (&Moves, &Store<S>),
         partition: &impl Partition,
         list_members: ListMembers<E>,
-        table: &MembershipTable,
+        table: &impl OldIds,
         order: &dyn VertexOrder,
     ) -> Result<(), E> {
         self.count_moves(moves, store, partition, table);
@@ -142,7 +161,7 @@ impl IdAssigner {
         moves: &Moves,
         store: &Store<S>,
         partition: &impl Partition,
-        table: &MembershipTable,
+        table: &impl OldIds,
     ) {
         self.moved.clear();
         self.tallies.clear();
@@ -243,7 +262,7 @@ impl IdAssigner {
         &mut self,
         partition: &impl Partition,
         list_members: ListMembers<E>,
-        table: &MembershipTable,
+        table: &impl OldIds,
     ) -> Result<(), E> {
         let mut arrivals = None;
         for (tally, index) in self.tallies.iter_mut().zip(0..) {
@@ -274,7 +293,7 @@ impl IdAssigner {
         transfer: usize,
         partition: &impl Partition,
         list_members: ListMembers<E>,
-        table: &MembershipTable,
+        table: &impl OldIds,
     ) -> Result<(), E> {
         self.transfers[transfer].is_listed = true;
         let tally = &self.tallies[self.transfers[transfer].to as usize];
@@ -335,6 +354,13 @@ impl IdAssigner {
         for tally in self.tallies.iter().filter(|tally| tally.group != NONE) {
             writer.replace_community(tally.old_size, tally.new_size);
         }
+        self.draw(table, &mut writer.stats.last_id);
+        table.publish(writer, &self.changes);
+    }
+
+    /// Draws the fresh ids, and lists the changes.
+    #[inline]
+    pub(crate) fn draw(&mut self, table: &impl OldIds, last_id: &mut CommunityId) {
         self.changes.clear();
         self.changes.extend(self.moved.iter().enumerate().map(|(index, &(_, vertex, to))| {
             // In user order, they lie anywhere in memory.
@@ -344,15 +370,19 @@ impl IdAssigner {
             }
             let (old, target) = (table.id_of(vertex), &mut self.tallies[to as usize]);
             if target.new_id == 0 && target.group != NONE {
-                writer.stats.last_id += 1;
-                target.new_id = writer.stats.last_id;
+                *last_id += 1;
+                target.new_id = *last_id;
             }
             Change { vertex, old, new: target.new_id }
         }));
-        table.publish(writer, &self.changes);
     }
 
-    /// What was published.
+    /// Each group that gained or lost members, with the id that was drawn for it, or else zero.
+    pub(crate) fn ids(&self) -> impl Iterator<Item = (Group, CommunityId)> + '_ {
+        self.tallies.iter().filter(|it| it.group != NONE).map(|it| (it.group, it.new_id))
+    }
+
+    /// In vertex order.
     pub(crate) fn take_changes(&mut self) -> Vec<Change> {
         std::mem::take(&mut self.changes)
     }

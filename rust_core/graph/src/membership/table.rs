@@ -11,8 +11,9 @@ use std::sync::atomic::Ordering::Relaxed;
 use crossbeam_utils::CachePadded;
 use parking_lot::{Mutex, MutexGuard};
 
-use super::events::{Change, CommunityId};
+use super::events::{Change, CommunityId, Flow};
 use super::members::MemberLists;
+use super::tree::{Tree, TreeRow};
 use crate::store::VertexId;
 use crate::sync::hooks::{self, step};
 use crate::sync::{SeqLock, Slab, copy_of};
@@ -40,6 +41,8 @@ pub(crate) struct MembershipWriter {
     sizes: BTreeMap<u32, u64>,
     /// Kept only once members have been asked for, so that other graphs pay nothing.
     members: Option<MemberLists>,
+    /// Empty unless communities have a size limit. All else here is of the smallest ones.
+    pub(crate) tree: Tree,
 }
 
 impl MembershipWriter {
@@ -59,6 +62,25 @@ impl MembershipWriter {
                 self.sizes.remove(&size);
             }
         }
+    }
+
+    /// Takes the rows that a batch changed, and counts the smallest communities again.
+    pub(crate) fn change_tree(&mut self, rows: &[TreeRow]) {
+        let old_parent = |row: &TreeRow| self.tree.get(row.id).map_or(0, |old| old.parent);
+        let mut ids: Vec<_> =
+            rows.iter().flat_map(|it| [it.id, it.parent, old_parent(it)]).collect();
+        ids.sort_unstable();
+        ids.dedup();
+        let before: Vec<_> = ids.iter().map(|&id| self.tree.own_size(id)).collect();
+        self.tree.apply(rows);
+        for (id, size) in ids.into_iter().zip(before) {
+            self.replace_community(size, self.tree.own_size(id));
+        }
+    }
+
+    /// Those of changes that the tree is yet to follow.
+    pub(crate) fn flows_in_tree(&self, changes: &[Change]) -> Vec<Flow> {
+        Flow::of_changes(changes.iter().map(|it| (it.old, it.new)), |id| self.tree.own_size(id))
     }
 
     pub(crate) fn size_counts(&self) -> Vec<(u32, u64)> {
@@ -184,6 +206,8 @@ impl MembershipTable {
             present.for_each(|(vertex, new)| members.apply(Change { vertex, old: 0, new }));
             members
         };
-        self.lock().members.get_or_insert_with(list_all).of(id).for_each(visit);
+        let MembershipWriter { members, tree, .. } = &mut *self.lock();
+        let members = members.get_or_insert_with(list_all);
+        tree.leaves(id).into_iter().flat_map(|leaf| members.of(leaf)).for_each(visit);
     }
 }

@@ -12,13 +12,15 @@ const LEAST_SHARED: VertexId = if cfg!(test) { 8 } else { 2048 };
 const TASK: usize = if cfg!(test) { 16 } else { 1 << 14 };
 const RUN: usize = if cfg!(test) { 4 } else { 256 };
 
-/// A graph's edges in two arrays.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+/// A graph's edges in plain arrays.
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Adjacency {
     /// How many edges leave each vertex, from vertex 1 on.
     pub degrees: Vec<u32>,
     /// The heads of the edges, grouped by tail.
     pub heads: Vec<VertexId>,
+    /// One for each head in a weighted graph, and else none.
+    pub weights: Vec<f64>,
 }
 
 impl Adjacency {
@@ -33,7 +35,11 @@ impl Adjacency {
 
 impl<S: VertexState> Store<S> {
     /// Stores updates in a store that is empty. Does nothing and gives `None` unless all only add.
-    pub(crate) fn fill(&mut self, updates: &[Update], pool: &Pool) -> Option<Edited> {
+    pub(crate) fn fill(
+        &mut self,
+        (updates, weights): (&[Update], &[f64]),
+        pool: &Pool,
+    ) -> Option<Edited> {
         let surveys = pool.map(updates.chunks(TASK), updates.len() > TASK, |updates| {
             let (mut highest, mut alone) = (NONE, Vec::new());
             for &update in updates {
@@ -50,7 +56,8 @@ impl<S: VertexState> Store<S> {
         self.reserve(highest.into_iter().max().unwrap_or(NONE));
         let edges =
             updates.iter().map(|update| update.vertices()).filter(|&(_, head)| head != NONE);
-        let added = self.fill_sets(pool, edges) as u64;
+        let weights = weights.iter().zip(updates).filter(|(_, update)| update.vertices().1 != NONE);
+        let added = self.fill_sets(pool, edges, weights.map(|(&weight, _)| weight)) as u64;
         let edges = self.edges();
         let has_edges =
             |&it: &_| Side::BOTH.iter().any(|&side| edges.neighbours(it, side).len() > 0);
@@ -65,6 +72,7 @@ impl<S: VertexState> Store<S> {
         &mut self,
         pool: &Pool,
         edges: impl Iterator<Item = (VertexId, VertexId)> + Clone + Sync,
+        weights: impl Iterator<Item = f64> + Clone + Sync,
     ) -> usize {
         let (store, end) = (&*self, self.end());
         let fill_side = |side| {
@@ -80,6 +88,8 @@ impl<S: VertexState> Store<S> {
                 (*place, total) = (total, total + *place);
             }
             let (mut sorted, mut targets) = (vec![NONE; total], [0; RUN]);
+            let mut sorted_weights = vec![0.0; if store.is_weighted { total } else { 0 }];
+            let mut weights = weights.clone();
             in_runs(edges.clone().map(turn), load, |run| {
                 for (&(vertex, _), target) in run.iter().zip(&mut targets) {
                     *target = places[vertex as usize];
@@ -87,15 +97,22 @@ impl<S: VertexState> Store<S> {
                     prefetch(sorted.as_ptr().wrapping_add(*target));
                 }
                 run.iter().zip(&targets).for_each(|(&(_, other), &target)| sorted[target] = other);
+                let weighed = targets[..run.len()].iter().zip(&mut weights);
+                weighed.for_each(|(&target, weight)| sorted_weights[target] = weight);
             });
             let (mut distinct, mut scratch) = (0, Scratch::default());
             // The two sides would take turns at each vertex's cache line, so one goes backwards.
             for index in 1..end {
                 let vertex = if side == Side::Out { index } else { end - index };
-                let others = &sorted[places[vertex as usize - 1]..places[vertex as usize]];
+                let own = places[vertex as usize - 1]..places[vertex as usize];
                 // SAFETY: the store is borrowed whole, and each side's sets are filled by one thread.
                 let set = unsafe { store[vertex].neighbours_mut(side) };
-                *set = Neighbours::from_slice(others, &mut scratch);
+                *set = match store.is_weighted {
+                    true => {
+                        Neighbours::from_weighted(&sorted[own.clone()], &sorted_weights[own], side)
+                    }
+                    false => Neighbours::from_slice(&sorted[own], &mut scratch),
+                };
                 distinct += set.len();
             }
             distinct
@@ -144,6 +161,11 @@ impl<S: VertexState> Edges<'_, S> {
             }
         }
         heads.truncate(total);
-        Adjacency { degrees, heads }
+        let mut weights = Vec::with_capacity(if self.is_weighted { total } else { 0 });
+        for set in (first..end).map(set).take_while(|_| self.is_weighted) {
+            let taken = set.slots().iter().enumerate().filter(|&(_, &head)| head != NONE);
+            weights.extend(taken.map(|(slot, _)| set.weight_at(slot)));
+        }
+        Adjacency { degrees, heads, weights }
     }
 }

@@ -6,6 +6,7 @@
 
 use foldhash::HashMap;
 
+use super::neighbours::Coarse;
 use super::update::{NONE, Side, Update, VertexId};
 use super::vertex::{Edges, Store, VertexState};
 use crate::sync::Pool;
@@ -20,7 +21,7 @@ const RUN: usize = 128;
 const TASK: usize = if cfg!(test) { 16 } else { 1024 };
 const ROUND: usize = 64 * TASK;
 
-/// An edge that was added or removed, as one of its two ends sees it.
+/// An edge that was added, removed or given another weight, as one of its two ends sees it.
 #[derive(Clone, Copy)]
 pub(crate) struct EdgeChange {
     pub(crate) vertex: VertexId,
@@ -39,7 +40,7 @@ pub(crate) struct Edited {
     pub(crate) departures: Vec<VertexId>,
     /// Edges added, less those removed.
     pub(crate) added_edges: i64,
-    /// Edges added, and those removed.
+    /// Edges added, those removed, and those given another weight.
     pub(crate) changed_edges: u64,
     /// Those too that changed nothing.
     pub(crate) edge_updates: i64,
@@ -56,29 +57,41 @@ impl Edited {
 
 impl<S: VertexState> Store<S> {
     /// Applies the updates to the sets of their vertices. The changes in each of `shares` shares
-    /// of the vertices are passed to `note`, with that share's notes.
+    /// of the vertices are passed to `note`, with that share's notes. In a weighted store, each
+    /// update comes with a weight, and each change with those before and after it.
     pub(crate) fn edit<N: Default + Send>(
         &mut self,
-        updates: &[Update],
+        (updates, weights): (&[Update], &[f64]),
         (pool, shares, worth_sharing): (&Pool, usize, bool),
-        note: impl Fn(&Self, &[EdgeChange], &mut N) + Sync,
+        note: impl Fn(&Self, &[EdgeChange], &[[Coarse; 2]], &mut N) + Sync,
     ) -> (Edited, Vec<N>) {
         let mut all = Edited::default();
         let mut notes: Vec<N> = (0..shares).map(|_| N::default()).collect();
         let removes = |task: &[Update]| task.iter().any(|it| matches!(it, Update::RemoveVertex(_)));
         let removes = pool.map(updates.chunks(TASK), worth_sharing, removes).contains(&true);
-        let rewritten = removes.then(|| without_removals(self.edges(), updates, &mut all));
-        for updates in rewritten.as_deref().unwrap_or(updates).chunks(ROUND) {
-            let tasks = updates.chunks(TASK);
-            let parts = pool.map(tasks, worth_sharing, |updates| Stretch::new(updates, shares));
+        let rewritten = removes.then(|| without_removals(self.edges(), updates, weights, &mut all));
+        let (updates, weights) = rewritten.as_ref().map_or((updates, weights), |(a, b)| (a, b));
+        for (round, updates) in updates.chunks(ROUND).enumerate() {
+            let parts =
+                pool.map(updates.chunks(TASK).enumerate(), worth_sharing, |(task, updates)| {
+                    let weights = weights.get(round * ROUND + task * TASK..).unwrap_or_default();
+                    Stretch::new(updates, weights, shares)
+                });
             self.reserve(parts.iter().map(|part| part.highest).max().unwrap_or(NONE));
             let edit = |(share, notes): (usize, &mut N)| {
-                let edits = parts.iter().map(|part| part.edits(share)).collect::<Vec<_>>();
+                let edits = Vec::from_iter(parts.iter().map(|it| it.of(&it.edits, share))).concat();
+                let weights = Vec::from_iter(parts.iter().map(|it| it.of(&it.weights, share)));
                 // Neighbouring notes share a cache line, so they are not written in place.
                 let mut own = std::mem::take(notes);
-                let note = |changes: &[EdgeChange]| note(self, changes, &mut own);
+                let note =
+                    |changes: &[EdgeChange], weights: &[_]| note(self, changes, weights, &mut own);
                 // SAFETY: the store is borrowed whole, and the pool runs each share once.
-                let edited = unsafe { self.edit_share(&edits.concat(), note) };
+                let edited = unsafe {
+                    match self.is_weighted {
+                        true => self.edit_share::<true>(&edits, &weights.concat(), note),
+                        false => self.edit_share::<false>(&edits, &[], note),
+                    }
+                };
                 *notes = own;
                 edited
             };
@@ -90,15 +103,16 @@ impl<S: VertexState> Store<S> {
 
     /// # Safety
     /// Until this returns, nothing else touches the sets of the edits' vertices.
-    unsafe fn edit_share(
+    unsafe fn edit_share<const IS_WEIGHTED: bool>(
         &self,
         edits: &[EdgeChange],
-        mut note: impl FnMut(&[EdgeChange]),
+        weights: &[f64],
+        mut note: impl FnMut(&[EdgeChange], &[[Coarse; 2]]),
     ) -> Edited {
         // SAFETY: the caller's promise.
         let set = |vertex: VertexId, side| unsafe { self[vertex].neighbours_mut(side) };
         let mut edited = Edited::default();
-        let mut changes = Vec::with_capacity(RUN.min(edits.len()));
+        let (mut changes, mut reweighed) = (Vec::with_capacity(RUN.min(edits.len())), Vec::new());
         edits.iter().take(VERTEX_AHEAD).for_each(|coming| self.prefetch(coming.vertex));
         for (index, &edit) in edits.iter().enumerate() {
             if let Some(coming) = edits.get(index + VERTEX_AHEAD) {
@@ -106,6 +120,9 @@ impl<S: VertexState> Store<S> {
             }
             if let Some(coming) = edits.get(index + SET_AHEAD) {
                 set(coming.vertex, coming.side).prefetch_for(coming.other);
+                if IS_WEIGHTED {
+                    set(coming.vertex, coming.side).prefetch_weight_for(coming.other);
+                }
             }
             // `other` is `NONE` here to add the vertex alone.
             let EdgeChange { vertex, other, side, adds } = edit;
@@ -114,17 +131,26 @@ impl<S: VertexState> Store<S> {
             if adds & !self[vertex].is_present() {
                 edited.arrivals.push((vertex, side));
             }
-            if other != NONE && set(vertex, side).set(other, adds) {
+            let mut added = if adds { 1 } else { -1 };
+            let mut reweighs = || {
+                let both = set(vertex, side).set_weight(other, adds.then(|| weights[index]), side);
+                added = i64::from(both[1] != 0) - i64::from(both[0] != 0);
+                (both[0] != both[1]).then(|| reweighed.push(both)).is_some()
+            };
+            if other != NONE
+                && if IS_WEIGHTED { reweighs() } else { set(vertex, side).set(other, adds) }
+            {
                 edited.changed_edges += u64::from(is_tail);
-                edited.added_edges += i64::from(is_tail) * if adds { 1 } else { -1 };
+                edited.added_edges += i64::from(is_tail) * added;
                 changes.push(edit);
                 if changes.len() == RUN {
-                    note(&changes);
+                    note(&changes, &reweighed);
                     changes.clear();
+                    reweighed.clear();
                 }
             }
         }
-        note(&changes);
+        note(&changes, &reweighed);
         edited
     }
 }
@@ -132,6 +158,8 @@ impl<S: VertexState> Store<S> {
 /// A stretch of a batch, as edits sorted by share.
 struct Stretch {
     edits: Vec<EdgeChange>,
+    /// One for each edit, or none.
+    weights: Vec<f64>,
     /// Where each share's edits end.
     ends: Vec<u32>,
     highest: VertexId,
@@ -139,7 +167,7 @@ struct Stretch {
 
 impl Stretch {
     /// A counting sort, which keeps the order within a share.
-    fn new(updates: &[Update], shares: usize) -> Self {
+    fn new(updates: &[Update], weights: &[f64], shares: usize) -> Self {
         let share = |vertex: VertexId| {
             let spread = u64::from(vertex.wrapping_mul(0x9E37_79B9));
             if vertex == NONE { shares } else { ((spread * shares as u64) >> 32) as usize }
@@ -153,6 +181,17 @@ impl Stretch {
             ends[share(head)] += 1;
         }
         ends.iter_mut().fold(0, |start, end| start + std::mem::replace(end, start));
+        let mut sorted_weights = Vec::new();
+        if !weights.is_empty() {
+            sorted_weights.resize(2 * updates.len(), 0.0);
+            let mut ends = ends.clone();
+            for (update, &weight) in updates.iter().zip(weights) {
+                for vertex in <[_; 2]>::from(update.vertices()) {
+                    sorted_weights[ends[share(vertex)] as usize] = weight;
+                    ends[share(vertex)] += 1;
+                }
+            }
+        }
         let blank = EdgeChange { vertex: NONE, other: NONE, side: Side::Out, adds: false };
         let mut edits = vec![blank; 2 * updates.len()];
         for &update in updates {
@@ -164,12 +203,13 @@ impl Stretch {
                 *end += 1;
             }
         }
-        Self { edits, ends, highest }
+        Self { edits, weights: sorted_weights, ends, highest }
     }
 
-    fn edits(&self, share: usize) -> &[EdgeChange] {
+    /// A share's part of the edits, or of their weights.
+    fn of<'a, T>(&self, all: &'a [T], share: usize) -> &'a [T] {
         let start = share.checked_sub(1).map_or(0, |before| self.ends[before]);
-        &self.edits[start as usize..self.ends[share] as usize]
+        all.get(start as usize..self.ends[share] as usize).unwrap_or_default()
     }
 }
 
@@ -178,8 +218,9 @@ impl Stretch {
 fn without_removals<S: VertexState>(
     edges: Edges<S>,
     updates: &[Update],
+    weights: &[f64],
     edited: &mut Edited,
-) -> Vec<Update> {
+) -> (Vec<Update>, Vec<f64>) {
     // For each vertex: the place of its last removal, and whether anything adds it afterwards.
     let mut removals: HashMap<VertexId, (usize, bool)> = HashMap::default();
     let mut rewritten = Vec::with_capacity(updates.len());
@@ -193,6 +234,7 @@ fn without_removals<S: VertexState>(
             rewritten.extend(tails.iter().map(|tail| Update::RemoveEdge(tail, vertex)));
         }
     }
+    let mut kept_weights = vec![0.0; if weights.is_empty() { 0 } else { rewritten.len() }];
     for (place, &update) in updates.iter().enumerate() {
         let mut lasts = |vertex| {
             removals.get_mut(&vertex).is_none_or(|(removal, returns)| {
@@ -211,8 +253,9 @@ fn without_removals<S: VertexState>(
             Update::RemoveVertex(_) => continue,
             _ => update,
         });
+        kept_weights.extend(weights.get(place));
     }
     let departures = removals.into_iter().filter(|(_, (_, returns))| !returns);
     edited.departures = departures.map(|(vertex, _)| vertex).collect();
-    rewritten
+    (rewritten, kept_weights)
 }

@@ -8,6 +8,6 @@ mod vertex;
 
 pub use bulk::Adjacency;
 pub(crate) use edit::{EdgeChange, Edited};
-pub(crate) use neighbours::Neighbours;
+pub(crate) use neighbours::{Coarse, Neighbours};
 pub use update::{MAX_VERTEX, NONE, Side, Update, VertexId};
 pub(crate) use vertex::{Edges, Store, Vertex, VertexState};

@@ -68,21 +68,25 @@ impl<S> Vertex<S> {
 }
 
 /// All vertices. A shared borrow reaches their sets only through their locks.
-pub(crate) struct Store<S: VertexState>(Slab<Vertex<S>>);
+pub(crate) struct Store<S: VertexState> {
+    vertices: Slab<Vertex<S>>,
+    /// Whether every set holds weights, or else none does.
+    pub(crate) is_weighted: bool,
+}
 
 impl<S: VertexState> Index<VertexId> for Store<S> {
     type Output = Vertex<S>;
 
     #[inline(always)]
     fn index(&self, vertex: VertexId) -> &Vertex<S> {
-        &self.0[vertex]
+        &self.vertices[vertex]
     }
 }
 
 impl<S: VertexState> Store<S> {
-    pub(crate) fn new() -> Self {
+    pub(crate) fn new(is_weighted: bool) -> Self {
         const { assert!(size_of::<Vertex<S>>() == 64) };
-        let store = Self(Slab::default());
+        let store = Self { vertices: Slab::default(), is_weighted };
         store.reserve(NONE);
         store
     }
@@ -90,24 +94,24 @@ impl<S: VertexState> Store<S> {
     /// One more than the largest vertex that may be present.
     #[inline(always)]
     pub(crate) fn end(&self) -> VertexId {
-        self.0.end()
+        self.vertices.end()
     }
 
     #[inline(always)]
     pub(crate) fn reserve(&self, vertex: VertexId) {
-        self.0.reserve(vertex);
+        self.vertices.reserve(vertex);
     }
 
     #[inline(always)]
     pub(crate) fn prefetch(&self, vertex: VertexId) {
-        self.0.prefetch(vertex);
+        self.vertices.prefetch(vertex);
     }
 
     pub(crate) fn edges(&mut self) -> Edges<'_, S> {
         Edges(self)
     }
 
-    /// Says whether that changed anything.
+    /// Says whether that changed anything. For a store with no weights.
     ///
     /// # Safety
     /// The caller has locked both vertices, and is not reading their neighbours.

@@ -11,26 +11,26 @@ use crate::{
     Update, VertexId, VertexOrder,
 };
 
-const LEIDEN: AlgorithmKind = AlgorithmKind::Leiden { resolution: 1.0 };
+const LEIDEN: AlgorithmKind = AlgorithmKind::Leiden { resolution: 1.0, max_size: None };
 
-fn image(graph: &Graph) -> Image {
+pub(super) fn image(graph: &Graph) -> Image {
     graph.exclusive(|graph| Ok(graph.image())).unwrap()
 }
 
 /// A community of one user who has a neighbour.
-fn stranded(graph: &Graph) -> Option<u64> {
+pub(super) fn stranded(graph: &Graph) -> Option<u64> {
     image(graph).communities().iter().find(|it| it.size == 1 && it.volume > 0).map(|it| it.id)
 }
 
 /// The same users under other vertex numbers.
-struct Mirrored(VertexId);
+pub(super) struct Mirrored(pub(super) VertexId);
 
 impl Mirrored {
     fn flip(&self, vertex: VertexId) -> VertexId {
         self.0 + 1 - vertex
     }
 
-    fn apply(&self, graph: &Graph, updates: &[Update]) -> NetEffect {
+    pub(super) fn apply(&self, graph: &Graph, updates: &[Update], weights: &[f64]) -> NetEffect {
         let flip = |&update: &Update| match update {
             Update::AddEdge(tail, head) => Update::AddEdge(self.flip(tail), self.flip(head)),
             Update::RemoveEdge(tail, head) => Update::RemoveEdge(self.flip(tail), self.flip(head)),
@@ -39,7 +39,8 @@ impl Mirrored {
             other => other,
         };
         let updates: Vec<_> = updates.iter().map(flip).collect();
-        let mut report = graph.exclusive(|graph| Ok(graph.apply(&updates, self, true))).unwrap();
+        let mut report =
+            graph.exclusive(|graph| Ok(graph.apply(&updates, weights, self, true))).unwrap();
         report.changes.iter_mut().for_each(|change| change.vertex = self.flip(change.vertex));
         report
     }
@@ -70,7 +71,7 @@ fn communities_are_connected_and_the_same_however_they_are_computed() {
     for seed in seeds(40) {
         let vertices = if cfg!(miri) { 12 } else { [6, 30, 120, 500, 1500][seed as usize % 5] };
         let resolution = [1.0, 1.0, 0.3, 2.5][seed as usize % 4];
-        let kind = AlgorithmKind::Leiden { resolution };
+        let kind = AlgorithmKind::Leiden { resolution, max_size: None };
         let (mut stream, mut model) = (Stream::new(seed, vertices), Model::new(kind));
         let (plain, mut reloaded) = (Graph::new(kind, 1), Graph::new(kind, 2));
         let (shared, mirror) = (Graph::with_tuning(kind, 3, tunings()[1]), Mirrored(vertices));
@@ -91,7 +92,7 @@ fn communities_are_connected_and_the_same_however_they_are_computed() {
             for found in [plain.stats().unwrap().modularity.unwrap(), image(&plain).modularity()] {
                 assert!((found - plain_modularity(&model, resolution)).abs() < 1e-9, "{context}");
             }
-            assert_eq!(mirror.apply(&shared, &updates), report, "{context}");
+            assert_eq!(mirror.apply(&shared, &updates, &[]), report, "{context}");
             assert_eq!(reloaded.apply(&updates), Ok(report), "{context}");
             reloaded = Graph::restore(&image(&reloaded), 2).unwrap();
         }
@@ -156,11 +157,16 @@ fn users_who_change_sides_make_no_event() {
 #[test]
 #[cfg_attr(miri, ignore = "too large")]
 fn a_damaged_record_is_refused_or_harmless() {
-    let (graph, mut stream) = (Graph::new(LEIDEN, 1), Stream::new(3, 40));
+    damage(&Graph::new(LEIDEN, 1));
+    damage(&Graph::weighted(LEIDEN.with_max_size(4).unwrap(), 1));
+}
+
+fn damage(graph: &Graph) {
+    let mut stream = Stream::new(3, 40);
     for _ in 0..20 {
         graph.apply(&[(); 8].map(|()| stream.next())).unwrap();
     }
-    let (sound, mut rng) = (image(&graph), Rng::with_seed(1));
+    let (sound, mut rng) = (image(graph), Rng::with_seed(1));
     for _ in 0..1500 {
         let mut damaged = sound.clone();
         let place = rng.usize(..sound.algorithm.len());

@@ -1,5 +1,6 @@
 //! Tests that need the hooks in `sync`, or the tiny constants of a test build.
 
+mod hierarchy;
 mod history;
 mod leiden;
 mod linearizability;

@@ -12,7 +12,7 @@ pub(crate) struct Model {
     pub(crate) vertices: BTreeSet<VertexId>,
     pub(crate) edges: BTreeSet<(VertexId, VertexId)>,
     pub(crate) ids: BTreeMap<VertexId, CommunityId>,
-    last_id: CommunityId,
+    pub(crate) last_id: CommunityId,
     batch: u64,
 }
 
@@ -111,7 +111,7 @@ impl Model {
         groups
     }
 
-    fn relabel(&mut self, groups: Vec<Vec<VertexId>>) -> NetEffect {
+    pub(crate) fn relabel(&mut self, groups: Vec<Vec<VertexId>>) -> NetEffect {
         let before = std::mem::take(&mut self.ids);
         let mut old_sizes = BTreeMap::<CommunityId, u32>::new();
         before.values().for_each(|&id| *old_sizes.entry(id).or_default() += 1);

@@ -170,7 +170,7 @@ fn a_restored_graph_goes_on_as_the_original_does() {
 #[test]
 fn ids_that_are_not_the_components_are_refused() {
     for kind in EXACT {
-        let edges = Adjacency { degrees: vec![1, 1, 0], heads: vec![2, 1] };
+        let edges = Adjacency { degrees: vec![1, 1, 0], heads: vec![2, 1], weights: Vec::new() };
         let pair = Image { kind, edges, last_id: 3, ..Image::default() };
         let restore =
             |ids: &[u64]| Graph::restore(&Image { ids: ids.into(), ..pair.clone() }, 1).err();

@@ -182,6 +182,6 @@ fn after_any_lost_round_trip_nothing_is_published_and_nothing_is_answered() {
 
 #[test]
 fn leiden_is_refused() {
-    let graph = Graph::new(AlgorithmKind::Leiden { resolution: 1.0 }, 1);
+    let graph = Graph::new(AlgorithmKind::Leiden { resolution: 1.0, max_size: None }, 1);
     assert_eq!(graph.move_to_shards(Arc::new(InProcess::new(1))), Err(GraphError::NeedsAllEdges));
 }

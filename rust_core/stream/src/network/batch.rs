@@ -51,7 +51,7 @@ impl Network {
         let network = Self::with_algorithm(algorithm, workers);
         network.graph.exclusive(|graph| {
             let updates = network.resolve(edges, false)?;
-            graph.load(&updates, &network.users.order(&pin()));
+            graph.load(&updates, &[], &network.users.order(&pin()));
             Ok(())
         })?;
         Ok(network)
@@ -153,8 +153,8 @@ impl Network {
     fn conclude(&self, updates: &[Update], graph: &mut Exclusive, finds_events: bool) -> Outcome {
         self.captures.preserve(updates, graph);
         let guard = &pin();
-        let NetEffect { batch, changes, merges, splits } =
-            graph.apply(updates, &self.users.order(guard), finds_events);
+        let NetEffect { batch, changes, merges, splits, .. } =
+            graph.apply(updates, &[], &self.users.order(guard), finds_events);
         let mut table = self.users.edit(guard);
         let users: IdList = changes.iter().map(|change| table.id(change.vertex)).collect();
         let (old, new) = changes.iter().map(|change| (change.old, change.new)).unzip();

@@ -81,7 +81,7 @@ impl EdgeCapture {
         let now = graph.exclusive(|graph| Ok(graph.stored_adjacency(start, SLICE)))?;
         let progress = &mut *self.0.lock();
         let mut then =
-            Adjacency { degrees: Vec::new(), heads: Vec::with_capacity(now.heads.len()) };
+            Adjacency { heads: Vec::with_capacity(now.heads.len()), ..Adjacency::default() };
         let mut rest = now.heads.as_slice();
         for (vertex, &degree) in (start..end).zip(&now.degrees) {
             let heads = rest.split_off(..degree as usize).expect("the degrees add up");

@@ -57,8 +57,15 @@ impl Network {
         let text = rest.split_off(..text_bytes as usize).ok_or(CUT_OFF)?;
         let (kind, algorithm) = read_algorithm(rest)?;
         let table = restore_table(&ids, &users, str::from_utf8(text).map_err(|_| BAD_USER)?)?;
-        let image =
-            Image { kind, batch, last_id, ids, edges: Adjacency { degrees, heads }, algorithm };
+        let image = Image {
+            kind,
+            is_weighted: false,
+            batch,
+            last_id,
+            ids,
+            edges: Adjacency { degrees, heads, weights: Vec::new() },
+            algorithm,
+        };
         let graph = Graph::restore(&image, workers)?;
         Ok(Self::assemble(graph, table))
     }
@@ -92,7 +99,7 @@ pub(super) fn encode(
 
     let (degrees_start, mut own_slots) = (bytes.len(), slots[1..].iter());
     bytes.resize(degrees_start + 4 * count, 0);
-    while let Some(Adjacency { degrees, mut heads }) = next_slice()? {
+    while let Some(Adjacency { degrees, mut heads, .. }) = next_slice()? {
         for (degree, &slot) in degrees.iter().zip(&mut own_slots).filter(|it| *it.1 != 0) {
             let place = degrees_start + 4 * (slot as usize - 1);
             bytes[place..place + 4].copy_from_slice(&degree.to_le_bytes());

@@ -2,42 +2,13 @@
 
 use std::ops::Range;
 
-use crate::leiden::gain::{ALONE, Tallies};
+use super::link::{EdgeLink, Link};
+use crate::leiden::gain::{ALONE, Tallies, Weight};
 use crate::sync::{Pool, prefetch};
 
 /// The links that a worker takes at a time, at the least.
 const TASK: usize = if cfg!(test) { 1 << 6 } else { 1 << 14 };
 const MOST_TASKS: usize = 64;
-
-/// The other end of a link, and how many edges it stands for.
-pub(crate) trait Link: Copy + Send + Sync {
-    fn node(self) -> usize;
-    fn weight(self) -> u32;
-}
-
-impl Link for u32 {
-    #[inline(always)]
-    fn node(self) -> usize {
-        self as usize
-    }
-
-    #[inline(always)]
-    fn weight(self) -> u32 {
-        1
-    }
-}
-
-impl Link for (u32, u32) {
-    #[inline(always)]
-    fn node(self) -> usize {
-        self.0 as usize
-    }
-
-    #[inline(always)]
-    fn weight(self) -> u32 {
-        self.1
-    }
-}
 
 /// An undirected graph with no loops. Nodes are visited in the order of their numbers.
 pub(crate) struct Level<L> {
@@ -49,7 +20,29 @@ pub(crate) struct Level<L> {
     pub(crate) links: Vec<L>,
 }
 
+impl<L: EdgeLink> Level<L> {
+    /// With only the fixed nodes yet, which have these volumes, and with room for `links`.
+    pub(crate) fn with_fixed(volumes: Vec<f64>, links: usize) -> Self {
+        let fixed = volumes.len();
+        Self { fixed, volumes, starts: vec![0; fixed + 1], links: Vec::with_capacity(links) }
+    }
+
+    /// Adds a node.
+    #[inline(always)]
+    pub(crate) fn push(&mut self, row: impl Iterator<Item = L>) {
+        let start = self.links.len();
+        self.links.extend(row);
+        self.volumes.push(L::volume(&self.links[start..]));
+        self.starts.push(self.links.len());
+    }
+}
+
 impl<L: Link> Level<L> {
+    /// Of the nodes that are not fixed.
+    pub(crate) fn volume(&self) -> f64 {
+        self.volumes[self.fixed..].iter().sum()
+    }
+
     pub(crate) fn len(&self) -> usize {
         self.volumes.len()
     }
@@ -85,8 +78,8 @@ impl<L: Link> Level<L> {
     /// The weight of the links within communities, each counted at both ends.
     pub(crate) fn weight_inside(&self, of: &[u32], pool: &Pool) -> u64 {
         let at = |node: usize| {
-            let inside = |link: &L| link.weight() * u32::from(of[link.node()] == of[node]);
-            self.row(node).iter().map(inside).map(u64::from).sum::<u64>()
+            let inside = |link: &L| link.weight().only_if(of[link.node()] == of[node]);
+            self.row(node).iter().map(inside).fold(L::Weight::default(), |a, b| a + b).into() as u64
         };
         pool.map(self.stretches(), true, |nodes| nodes.map(at).sum::<u64>()).into_iter().sum()
     }
@@ -102,7 +95,7 @@ impl<L: Link> Level<L> {
         clusters: &Clusters,
         tallies: &Tallies,
         pool: &Pool,
-    ) -> Level<(u32, u32)> {
+    ) -> Level<(u32, L::Weight)> {
         let (of, count) = (&clusters.of[..], clusters.count);
         let (members, firsts) = clusters.members();
         let (mut volumes, mut links_before) = (vec![0.0; count], vec![0; count + 1]);

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::mirrors::Mirrors;
 use super::{Clustering, Level, Link, Solver};
-use crate::leiden::gain::{Choice, LEAST_GAIN, Tally};
+use crate::leiden::gain::{Choice, LEAST_GAIN, Tally, Weight};
 use crate::sync::prefetch;
 
 const MOST_PASSES: usize = 24;
@@ -24,7 +24,7 @@ impl Solver<'_> {
         (tolerance, blind): (f64, usize),
     ) -> f64 {
         let is_woken: Vec<AtomicBool> = (0..level.len()).map(|_| false.into()).collect();
-        let enough = tolerance * level.volumes[level.fixed..].iter().sum::<f64>();
+        let enough = tolerance * level.volume();
         let all = level.fixed as u32..level.len() as u32;
         let (mut active, mut total): (Vec<u32>, _) = (all.clone().collect(), 0.0);
         let mut mirrors = Mirrors::new();
@@ -86,7 +86,7 @@ impl<L: Link> Pass<'_, L> {
                 links >= LEAST_SHARED
             });
             let tasks = block.chunks(block.len().div_ceil(if worth_sharing { TASKS } else { 1 }));
-            let choose_all = |nodes: &[u32], communities: &Clustering, tally: &mut Tally| {
+            let choose_all = |nodes: &[u32], communities: &Clustering, tally: &mut Tally<_>| {
                 let mut choices = Vec::with_capacity(nodes.len());
                 for (index, &node) in nodes.iter().enumerate() {
                     level.look_ahead(&nodes[index..], &communities.of);
@@ -120,19 +120,24 @@ impl<L: Link> Pass<'_, L> {
 
     /// The node's better community, if it has one. Wakes the neighbours that it would leave behind.
     #[inline(always)]
-    fn choose(&self, tally: &mut Tally, communities: &Clustering, node: usize) -> Option<Choice> {
+    fn choose(
+        &self,
+        tally: &mut Tally<L::Weight>,
+        communities: &Clustering,
+        node: usize,
+    ) -> Option<Choice> {
         let (of, volumes) = (&communities.of[..], &communities.volumes[..]);
         let (row, own, volume) = (self.level.row(node), of[node], self.level.volumes[node]);
-        let (mut inside, mut all) = (0, 0);
+        let [mut inside, mut all] = [L::Weight::default(); 2];
         for (end, link) in tally.ends(row.len()).iter_mut().zip(row) {
             *end = of[link.node()];
-            inside += link.weight() * u32::from(*end == own);
-            all += link.weight();
+            inside = inside + link.weight().only_if(*end == own);
+            all = all + link.weight();
         }
         // Most nodes have more links inside than all other communities could offer together.
-        let expected = self.solver.expected;
-        let stay = f64::from(inside) - expected * volume * (volumes[own as usize] - volume);
-        if stay >= f64::from(all - inside) {
+        let (expected, inside) = (self.solver.expected, inside.into());
+        let stay = inside - expected * volume * (volumes[own as usize] - volume);
+        if stay >= all.into() - inside {
             return None;
         }
         if self.is_blind && self.level.outgrows_cache() {
@@ -162,7 +167,7 @@ impl<L: Link> Pass<'_, L> {
         let rest = communities.volumes[communities.of[node] as usize] - volume;
         let target = communities.volumes.get(choice.target as usize).copied();
         let cost = self.solver.expected * volume * (target.unwrap_or(0.0) - rest);
-        let gain = choice.links as f64 - cost;
+        let gain = choice.links - cost;
         // Two nodes that chose each other would only swap.
         (gain > LEAST_GAIN && target != Some(0.0)).then_some(gain)
     }

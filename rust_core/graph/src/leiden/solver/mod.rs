@@ -7,10 +7,12 @@
 //! more. A level costs a few scans of its links.
 
 mod level;
+mod link;
 mod local_moving;
 mod mirrors;
 
-pub(super) use self::level::{Clustering, Clusters, Level, Link};
+pub(super) use self::level::{Clustering, Clusters, Level};
+pub(super) use self::link::{EdgeLink, Link, Weighted};
 use super::gain::{ALONE, Tallies};
 use crate::sync::Pool;
 

@@ -5,15 +5,20 @@
 //! Once the memory is prefetched, the time goes into mispredicted branches. So slots are compared
 //! many at a time, and adding and removing are one path.
 
+mod weighted;
+
 use std::hint::select_unpredictable as select;
 use std::ptr::slice_from_raw_parts_mut;
 
 use wide::{CmpEq, i32x4};
 
+pub(crate) use self::weighted::Coarse;
 use super::update::{NONE, VertexId};
 use crate::sync::prefetch;
 
 const INLINE: usize = 3;
+/// The bits of the length from here up count the arrays of weights that follow the slots.
+const PLANES_SHIFT: u32 = 30;
 /// Tiny in unit tests, so that small graphs reach the hash table, and its buckets overflow.
 const LONGEST_ARRAY: usize = if cfg!(test) { 8 } else { 64 };
 /// A cache line. A vertex whose bucket is full goes to the next that has a gap.
@@ -27,7 +32,7 @@ struct Boxed {
     length: u32,
 }
 
-/// Inline exactly when the length is at most `INLINE`. Unused slots hold `NONE`.
+/// Inline exactly when the length's word is at most `INLINE`. Unused slots hold `NONE`.
 #[repr(C)]
 pub(crate) union Neighbours {
     /// Three slots, and the length.
@@ -101,7 +106,7 @@ impl Neighbours {
         }
         let mut slots = vec![NONE; capacity_for(room)].into_boxed_slice();
         if slots.len() > LONGEST_ARRAY {
-            vertices.for_each(|vertex| place(&mut slots, vertex));
+            vertices.for_each(|vertex| _ = place(&mut slots, vertex));
         } else {
             slots.iter_mut().zip(vertices).for_each(|(slot, vertex)| *slot = vertex);
         }
@@ -115,9 +120,20 @@ impl Neighbours {
     }
 
     #[inline(always)]
-    pub(crate) fn len(&self) -> usize {
+    fn length_word(&self) -> u32 {
         // SAFETY: both forms end with the length.
-        unsafe { self.boxed.length as usize }
+        unsafe { self.boxed.length }
+    }
+
+    #[inline(always)]
+    pub(crate) fn len(&self) -> usize {
+        (self.length_word() % (1 << PLANES_SHIFT)) as usize
+    }
+
+    /// The words in the box of a set that has one.
+    #[inline(always)]
+    fn box_length(&self) -> usize {
+        self.storage().len() * (1 + (self.length_word() >> PLANES_SHIFT) as usize)
     }
 
     /// A multiple of four slots. The last of an inline set is its length.
@@ -125,7 +141,7 @@ impl Neighbours {
     fn storage(&self) -> &[VertexId] {
         // SAFETY: the length names the form, and a boxed set owns `capacity` slots.
         unsafe {
-            match self.len() {
+            match self.length_word() as usize {
                 0..=INLINE => &self.inline,
                 _ => std::slice::from_raw_parts(self.boxed.slots, self.boxed.capacity as usize),
             }
@@ -137,7 +153,7 @@ impl Neighbours {
     fn storage_mut(&mut self) -> &mut [VertexId] {
         // SAFETY: as in `storage`.
         unsafe {
-            match self.len() {
+            match self.length_word() as usize {
                 0..=INLINE => &mut self.inline,
                 _ => std::slice::from_raw_parts_mut(self.boxed.slots, self.boxed.capacity as usize),
             }
@@ -164,11 +180,11 @@ impl Neighbours {
         }
     }
 
-    /// Adds or removes the vertex, and says whether that changed the set.
+    /// Adds or removes the vertex, and says whether that changed the set, which has no weights.
     #[inline(always)]
     pub(crate) fn set(&mut self, vertex: VertexId, present: bool) -> bool {
         debug_assert_ne!(vertex, NONE);
-        let (before, slots) = (self.len(), self.storage_mut());
+        let (before, slots) = (self.length_word() as usize, self.storage_mut());
         let after = (before + 2 * usize::from(present)).wrapping_sub(1);
         let (capacity, value) = (slots.len(), select(present, vertex, NONE));
         if capacity > LONGEST_ARRAY {
@@ -182,7 +198,7 @@ impl Neighbours {
             let index = start + select(present, gaps, found).trailing_zeros() as usize;
             slots[index] = value;
             if gaps == 0 {
-                close_gap(slots, index);
+                close_gap(slots, index, |_, _| {});
             }
         } else {
             let index = position(slots, vertex);
@@ -242,12 +258,10 @@ impl Default for Neighbours {
 
 impl Drop for Neighbours {
     fn drop(&mut self) {
-        if self.len() > INLINE {
-            // SAFETY: a set this long is boxed, and these are the parts of its box.
-            drop(unsafe {
-                let Boxed { capacity, slots, .. } = self.boxed;
-                Box::from_raw(slice_from_raw_parts_mut(slots, capacity as usize))
-            });
+        if self.length_word() as usize > INLINE {
+            let length = self.box_length();
+            // SAFETY: such a set is boxed, and these are the parts of its box.
+            drop(unsafe { Box::from_raw(slice_from_raw_parts_mut(self.boxed.slots, length)) });
         }
     }
 }
@@ -326,16 +340,18 @@ fn probe(slots: &[VertexId], vertex: VertexId) -> Probe {
     }
 }
 
-/// For a vertex that is not in the table.
-fn place(slots: &mut [VertexId], vertex: VertexId) {
+/// For a vertex that is not in the table. Returns its slot.
+fn place(slots: &mut [VertexId], vertex: VertexId) -> usize {
     let Probe { start, gaps, .. } = probe(slots, vertex);
-    slots[start + gaps.trailing_zeros() as usize] = vertex;
+    let slot = start + gaps.trailing_zeros() as usize;
+    slots[slot] = vertex;
+    slot
 }
 
 /// Fills a gap in a bucket that was full with a vertex that had passed over it, and so on. So churn
-/// leaves no tombstones.
+/// leaves no tombstones. `follow` is told of each move, from one slot to another.
 #[inline(never)]
-fn close_gap(slots: &mut [VertexId], mut gap: usize) {
+fn close_gap(slots: &mut [VertexId], mut gap: usize, mut follow: impl FnMut(usize, usize)) {
     let (capacity, mut start) = (slots.len(), gap / BUCKET * BUCKET);
     loop {
         start = next_bucket(start, capacity);
@@ -345,6 +361,7 @@ fn close_gap(slots: &mut [VertexId], mut gap: usize) {
         let passed = |&vertex: &_| (vertex != NONE) & (behind(home(vertex, capacity)) >= least);
         if let Some(index) = bucket.iter().position(passed) {
             slots.swap(gap, start + index);
+            follow(start + index, gap);
             gap = start + index;
         }
         if !was_full {
