@@ -18,10 +18,11 @@ _HEAD = b"""<?xml version="1.0" encoding="UTF-8"?>
 <graphml xmlns="http://graphml.graphdrawing.org/xmlns">
 <key id="name" for="node" attr.name="name" attr.type="string"/>
 <key id="community" for="node" attr.name="community" attr.type="long"/>
-<graph edgedefault="directed">
 """
+_WEIGHT_KEY = b'<key id="weight" for="edge" attr.name="weight" attr.type="double"/>\n'
 _NODE = '<node id="{}"><data key="name">{}</data><data key="community">{}</data></node>\n'
 _EDGE = '<edge source="{}" target="{}"/>\n'
+_WEIGHTED_EDGE = '<edge source="{}" target="{}"><data key="weight">{}</data></edge>\n'
 # A parser would turn the last three into spaces.
 _ESCAPES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;"}
 _ESCAPES |= {"\t": "&#9;", "\n": "&#10;", "\r": "&#13;"}
@@ -37,11 +38,14 @@ def write_graphml(graph: Graph, file: BinaryIO) -> None:
     def write(rows: pl.DataFrame, template: str, *columns: str) -> None:
         file.write(rows.select(pl.format(template, *columns).str.join()).item().encode())
 
-    file.write(_HEAD)
+    file.write(
+        _HEAD + (_WEIGHT_KEY if graph.weights else b"") + b'<graph edgedefault="directed">\n'
+    )
     for rows in users.with_columns(user=names).iter_slices(_ROWS):
         write(rows, _NODE, "user", "user", "community")
     for rows in ends.iter_slices(_ROWS):
-        write(pl.DataFrame({end.name: names.gather(end) for end in rows}), _EDGE, *rows.columns)
+        named = rows.with_columns(names.gather(rows[end]).alias(end) for end in rows.columns[:2])
+        write(named, _WEIGHTED_EDGE if graph.weights else _EDGE, *rows.columns)
     file.write(b"</graph>\n</graphml>\n")
 
 

@@ -10,7 +10,17 @@ TYPE_CHECKING = False  # Importing `typing` for this would take longer than all 
 if TYPE_CHECKING:
     from livescc._core import GraphError, SnapshotError
     from livescc.client import AsyncClient, Client
-    from livescc.graph import Counters, Graph, Link, Links, Stats, Suggestion, Suggestions, Why
+    from livescc.graph import (
+        Counters,
+        Graph,
+        Link,
+        Links,
+        Stats,
+        Suggestion,
+        Suggestions,
+        WeightedLink,
+        Why,
+    )
     from livescc.streaming import Batch, Stream, stream
 
 __all__ = [
@@ -27,6 +37,7 @@ __all__ = [
     "Stream",
     "Suggestion",
     "Suggestions",
+    "WeightedLink",
     "Why",
     "stream",
 ]

@@ -52,6 +52,10 @@ class Why(Answer):
     b_to_a: list[str] | None
     truncated: bool
     """The work bound was hit, so a path that is null may yet exist."""
+    either_way: list[str] | None = None
+    """A shortest path from a to b with directions ignored."""
+    either_way_truncated: bool = False
+    """Its search hit the work bound."""
 
     def __bool__(self) -> bool:
         """Whether there is a path each way."""
@@ -153,15 +157,32 @@ class Link(Answer):
     """How many of its members the user follows."""
     followers: int
     """How many of its members follow the user."""
+    weight: float | None = None
+    """Of all those follows, both ways. Under --weights only."""
 
 
 class Links(Answer):
     community: int
     """The user's own."""
     links: list[Link]
-    """Most follows and followers first."""
+    """The heaviest first, or without weights those with the most follows and followers."""
     truncated: bool
     """A bound left some follows uncounted, or some communities out."""
+
+
+class Hub(Answer):
+    user: str
+    degree: int
+    """Its number of neighbours."""
+
+
+class Hubs(Answer):
+    hubs: list[Hub]
+    """Largest first."""
+    count: int
+    """Of all hubs, listed or not."""
+    max_degree: int | None
+    """Null without --max-degree, when nobody is a hub."""
 
 
 class Drawing(Answer):
@@ -230,6 +251,10 @@ class Stats(Committed):
     """Under leiden only."""
     modularity: float | None = None
     """Under leiden only."""
+    weights: Literal["count", "sum", "last"] | None = None
+    min_weight: float | None = None
+    max_degree: int | None = None
+    """These three are there if the run has the option. A replica has none."""
     seconds: float
     """From this instance's start to its latest batch."""
     role: Literal["leader", "standby", "replica"]

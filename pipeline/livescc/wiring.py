@@ -37,6 +37,7 @@ from livescc.runtime.state import instance_name
 from livescc.runtime.status import Status
 from livescc.runtime.summary import Summary
 from livescc.runtime.supervisor import Finished, supervise, worker_count
+from livescc.runtime.tie_options import TieOptions
 from livescc.server.options import ServerOptions
 from livescc.shards.options import ShardOptions
 
@@ -47,6 +48,7 @@ if TYPE_CHECKING:
 
 RUN_OPTIONS: dict[str, type[Options]] = {
     "Communities": AlgorithmOptions,
+    "Which edges count": TieOptions,
     "The run": RunOptions,
     "Input": InputOptions,
     "Files": FileOptions,

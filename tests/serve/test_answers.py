@@ -103,6 +103,8 @@ def test_searches_say_when_they_hit_the_work_bound(serve):
         "a_to_b": None,
         "b_to_a": None,
         "truncated": True,
+        "either_way": None,
+        "either_way_truncated": True,
     }
     assert served.get("/v1/users/0/suggestions")["truncated"]
     assert served.get("/v1/why", 404, a=1, b="nobody")["user"] == "nobody"

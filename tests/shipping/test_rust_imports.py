@@ -55,7 +55,7 @@ def imports(source):
 @pytest.mark.parametrize(
     ("crate", "known"),
     [
-        ("stream", ("crate.window.saved", "crate.snapshot.wire")),
+        ("stream", ("crate.ties.window.saved", "crate.snapshot.wire")),
         ("formats", ("crate.decode.json.debezium", "crate.decode.row.builder")),
     ],
 )

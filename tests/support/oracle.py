@@ -43,7 +43,9 @@ def is_connected(membership, edges):
 
 
 def as_frame(events):
-    return pl.DataFrame(events, dict.fromkeys(["op", "follower", "followee", "user"], pl.String))
+    schema = dict.fromkeys(["op", "follower", "followee", "user"], pl.String)
+    has_weights = any("weight" in event for event in events)
+    return pl.DataFrame(events, schema | ({"weight": pl.Float64} if has_weights else {}))
 
 
 def user_order(user):

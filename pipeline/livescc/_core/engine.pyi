@@ -26,6 +26,9 @@ class Applied:
     def rejects(self) -> dict[str, int]:
         """Rejects by cause, for the causes that occurred."""
     @property
+    def window_end(self) -> float | None:
+        """The Unix time that the window has reached."""
+    @property
     def mistimed(self) -> dict[str, int]:
         """As `Engine.mistimed`, after this batch."""
     @property
@@ -83,6 +86,9 @@ class Engine:
     @property
     def rejects(self) -> dict[str, int]:
         """Rejects by cause, since batch 1."""
+    @property
+    def window_end(self) -> float | None:
+        """The Unix time that the window has reached."""
     @property
     def mistimed(self) -> dict[str, int]:
         """The window's `expired_on_arrival` and `time_outliers`, since batch 1."""

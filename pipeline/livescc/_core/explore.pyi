@@ -11,7 +11,7 @@ def draw_community(
 def draw_user(graph: Graph, view: View, user: str, count: int, work: int) -> bytes | None: ...
 def committed_links(
     graph: Graph, view: View, user: str, work: int
-) -> tuple[int, list[tuple[int, int, int]], bool] | None:
+) -> tuple[int, list[tuple[int, int, int, float | None]], bool] | None:
     """As `Graph.links`, but by the view's communities."""
 
 def map_communities(graph: Graph, view: View, ids: list[int], work: int) -> bytes:

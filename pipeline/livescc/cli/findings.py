@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 
+from livescc._core import Graph, ShardError
 from livescc.options.settings import Settings
 from livescc.runtime.input_options import InputOptions
 from livescc.runtime.summary import Summary
@@ -10,6 +11,7 @@ from livescc.runtime.supervisor import Finished
 
 LARGEST_RING = 50
 SIZES_NAMED = 5
+USERS_NAMED = 3
 WEAK_MODULARITY = 0.3
 
 
@@ -18,12 +20,12 @@ log = logging.getLogger(__name__)
 
 def log_findings(finished: Finished, settings: Settings) -> None:
     has_window = settings.get(InputOptions).window is not None
-    for line in _lines(finished.summary, finished.engine.graph.size_counts(), has_window):
+    for line in _lines(finished.summary, finished.engine.graph, has_window):
         log.info("%s", line)
 
 
-def _lines(summary: Summary, sizes: list[tuple[int, int]], has_window: bool) -> Iterator[str]:
-    """`sizes` has each size that a community has, smallest first, and how many have it."""
+def _lines(summary: Summary, graph: Graph, has_window: bool) -> Iterator[str]:
+    sizes = graph.size_counts()
     if summary.rejected:
         yield "to see the records that were rejected, add --rejects rejects.jsonl"
     if not summary.users:
@@ -32,9 +34,31 @@ def _lines(summary: Summary, sizes: list[tuple[int, int]], has_window: bool) -> 
     largest = [size for size, count in sizes[::-1] for _ in range(min(count, SIZES_NAMED))]
     if len(named := [f"{size:,}" for size in largest[:SIZES_NAMED] if size > 1]) > 1:
         yield f"the largest have {', '.join(named[:-1])} and {named[-1]} users"
+    if summary.hubs:
+        count = "1 hub is" if summary.hubs == 1 else f"{summary.hubs:,} hubs are"
+        first = ", the largest" if summary.hubs > USERS_NAMED else ""
+        yield f"{count} left alone{first}: {_named(graph.hubs(USERS_NAMED)[0])}"
     if advice := _advice(summary, has_window):
         yield advice
+    if summary.algorithm == "weak" and summary.largest > max(summary.users / 2, LARGEST_RING):
+        yield from _glue(graph)
     yield "to look at them, add --report report.html; for each user's, --membership users.csv"
+
+
+def _named(degrees: list[tuple[str, int]]) -> str:
+    return ", ".join(f"{user!r} with {degree:,}" for user, degree in degrees) + " neighbours"
+
+
+def _glue(graph: Graph) -> Iterator[str]:
+    """Who may be holding a giant together."""
+    try:
+        best = graph.giants_hubs(USERS_NAMED)
+    except ShardError:
+        return  # The run's results are whole, and this is only advice.
+    most = best[0][1]
+    cap = min(10 ** (len(str(most - 1)) - 1), 1000) if most > 10 else max(most // 2, 1)
+    yield f"its best connected members are {_named(best)}"
+    yield f"if such hubs tie together what does not belong together, try --max-degree {cap}"
 
 
 def _kind(summary: Summary) -> str:
@@ -59,6 +83,10 @@ def _spread(sizes: list[tuple[int, int]]) -> str:
 
 
 def _advice(summary: Summary, has_window: bool) -> str | None:
+    if not summary.edges and (summary.min_weight or summary.hubs):
+        return "no edge counts: try a " + (
+            "higher --max-degree" if summary.hubs else "lower --min-weight"
+        )
     if not summary.edges:
         return "no follow is left" + (": try a longer --window" if has_window else "")
     share = summary.largest / summary.users

@@ -114,7 +114,7 @@ def same(client: "Client", a: str, b: str) -> Answers:
 @click.argument("a")
 @click.argument("b")
 def why(client: "Client", a: str, b: str) -> Answers:
-    """A shortest follow path each way between two users."""
+    """A shortest follow path each way between two users, and one with directions ignored."""
     return [client.why(a, b)]
 
 
@@ -131,7 +131,14 @@ def suggestions(client: "Client", user: str, limit: int) -> Answers:
 @_limit(100)
 def links(client: "Client", user: str, limit: int) -> Answers:
     """A user's follows and followers in each community."""
-    return [client.links(user, limit)]
+    return [client.links(user, limit).model_dump(exclude_none=True)]
+
+
+@question
+@_limit(100)
+def hubs(client: "Client", limit: int) -> Answers:
+    """The users with more neighbours than --max-degree."""
+    return [client.hubs(limit)]
 
 
 @question
@@ -205,7 +212,9 @@ def changes(client: "Client", users: tuple[str, ...], after: str | None) -> Answ
 @question
 def stats(client: "Client") -> Answers:
     """The totals as of the latest batch."""
-    return [client.stats()]
+    answer = client.stats()
+    unused = {"weights", "min_weight", "max_degree"} - answer.model_fields_set
+    return [answer.model_dump(exclude=unused)]
 
 
 def _ids(file: BinaryIO) -> Iterator[str]:

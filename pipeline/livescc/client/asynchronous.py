@@ -63,6 +63,9 @@ class AsyncClient:
     async def suggestions(self, user: UserId, limit: int = 10) -> answers.Suggestions:
         return await self._get(answers.Suggestions, f"{user_path(user)}/suggestions", limit=limit)
 
+    async def hubs(self, limit: int = 100) -> answers.Hubs:
+        return await self._get(answers.Hubs, "v1/hubs", limit=limit)
+
     async def links(self, user: UserId, limit: int = 100) -> answers.Links:
         return await self._get(answers.Links, f"{user_path(user)}/links", limit=limit)
 

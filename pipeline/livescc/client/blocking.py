@@ -63,6 +63,9 @@ class Client:
     def suggestions(self, user: UserId, limit: int = 10) -> answers.Suggestions:
         return self._get(answers.Suggestions, f"{user_path(user)}/suggestions", limit=limit)
 
+    def hubs(self, limit: int = 100) -> answers.Hubs:
+        return self._get(answers.Hubs, "v1/hubs", limit=limit)
+
     def links(self, user: UserId, limit: int = 100) -> answers.Links:
         """The user's follows and followers in each community: what explains a Leiden membership."""
         return self._get(answers.Links, f"{user_path(user)}/links", limit=limit)

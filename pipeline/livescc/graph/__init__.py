@@ -22,6 +22,8 @@ from livescc.graph.results import (
     Stats,
     Suggestion,
     Suggestions,
+    WeightedLink,
+    Weights,
     Why,
 )
 
@@ -38,11 +40,14 @@ __all__ = [
     "Suggestion",
     "Suggestions",
     "User",
+    "WeightedLink",
     "Why",
 ]
 
 Column = str | int | None
 """A column's name, or its position from 0."""
+
+_READ_WEIGHTS = ("sum", "last")
 
 MAX_WORKERS = 1024
 WORK_LIMIT = 1_000_000
@@ -108,6 +113,9 @@ class Graph:
         *,
         algorithm: Algorithm = "scc",
         resolution: float = 1.0,
+        weights: Weights | None = None,
+        min_weight: float | None = None,
+        max_degree: int | None = None,
         ids: IdType = str,
     ) -> None:
         """`workers` threads share each batch. The default is the cores available.
@@ -115,9 +123,14 @@ class Graph:
         A community is a strongly connected component under `scc`, a connected one under `weak`,
         and under `leiden` a connected group with more follows inside it than `resolution` times
         what chance would give.
+
+        With `weights`, an edge weighs the number of its follows, the sum of their weights, or its
+        latest weight. It counts only while it weighs `min_weight` or more, and while neither of its
+        users is a hub, with more than `max_degree` neighbours.
         """
         self._integers, self._workers = is_integer_type(ids), workers
-        self._core = _core.Graph(_worker_count(workers), _kind(algorithm, resolution))
+        rule = _core.Rule(weights, min_weight, max_degree)
+        self._core = _core.Graph(_worker_count(workers), _kind(algorithm, resolution), rule)
 
     @classmethod
     def wrap(
@@ -140,6 +153,10 @@ class Graph:
         *,
         algorithm: Algorithm = "scc",
         resolution: float = 1.0,
+        weights: Weights | None = None,
+        min_weight: float | None = None,
+        max_degree: int | None = None,
+        weight: Column = None,
         follower: Column = None,
         followee: Column | list[str | int] = None,
         op: Column = None,
@@ -155,18 +172,25 @@ class Graph:
         `follower`, `followee`, `op` or `deleted` names them; the last two may be "none". A cell of
         followees may be a list, or text that `list_separator` parts. With `bipartite`, each id gets
         its column's name before it, and `followee` may be a list of columns.
+
+        `weight` names the column or the networkx attribute that holds the weights; a matrix gives
+        its values. Given alone, it means `weights="sum"`.
         """
         from livescc.graph.events import Options, read_events
 
         integers, count = is_integer_type(ids), _worker_count(workers)
         kind = _kind(algorithm, resolution)
+        rule = _core.Rule(weights or (None if weight is None else "sum"), min_weight, max_degree)
         chosen = {"follower": follower, "followee": followee, "op": op, "deleted": deleted}
         options = Options(
-            list_separator=list_separator, minds_weights=algorithm == "leiden", bipartite=bipartite
+            list_separator=list_separator,
+            minds_weights=algorithm == "leiden" and not rule.weights,
+            reads_weights=rule.weights in _READ_WEIGHTS,
+            bipartite=bipartite,
         )
-        events = read_events(frame, chosen, options, is_whole=True)
+        events = read_events(frame, chosen | {"weight": weight}, options, is_whole=True)
         return cls.wrap(
-            _core.Graph.from_edges(*events, integers, count, kind), ids, workers, bipartite
+            _core.Graph.from_edges(*events, integers, count, kind, rule), ids, workers, bipartite
         )
 
     @classmethod
@@ -211,11 +235,13 @@ class Graph:
             stats = self.stats()
         except _core.GraphError as error:
             return f"<{type(self).__name__}: {error}>"
+        rule = {name: getattr(self, name) for name in ("weights", "min_weight", "max_degree")}
         return (
             f"<{type(self).__name__}: {stats.users:,} users, {stats.edges:,} edges, "
             f"{stats.communities:,} communities, the largest of {stats.largest:,}"
             f"{'' if self.algorithm == 'scc' else f'; {self.algorithm}'}"
             f"{'' if self.resolution == 1 else f' at resolution {self.resolution:g}'}"
+            f"{''.join(f'; {name}={it!r}' for name, it in rule.items() if it is not None)}"
             f"{'; ids=int' if self._integers else ''}>"
         )
 
@@ -226,6 +252,18 @@ class Graph:
     @property
     def resolution(self) -> float:
         return self._core.algorithm.resolution
+
+    @property
+    def weights(self) -> Weights | None:
+        return self._core.rule.weights
+
+    @property
+    def min_weight(self) -> float | None:
+        return self._core.rule.min_weight
+
+    @property
+    def max_degree(self) -> int | None:
+        return self._core.rule.max_degree
 
     @property
     def core(self) -> _core.Graph:
@@ -246,6 +284,7 @@ class Graph:
         followee: Column | list[str | int] = None,
         op: Column = None,
         user: Column = None,
+        weight: Column = None,
         deleted: Column = None,
         list_separator: str | None = None,
         bipartite: bool = False,
@@ -257,24 +296,33 @@ class Graph:
         """
         from livescc.graph import events
 
-        changes = None
+        changes, reads_weights = None, self.weights in _READ_WEIGHTS
         if (
-            follower is followee is op is user is deleted is list_separator is None
-            and not bipartite
+            follower is followee is op is user is weight is deleted is list_separator is None
+            and not (bipartite or reads_weights)
             and events.is_plain(frame)
         ):
             changes = self._core.apply_plain(frame, self._integers)
         if changes is None:
             chosen = {"follower": follower, "followee": followee, "op": op, "user": user}
-            options = events.Options(list_separator=list_separator, bipartite=bipartite)
-            read = events.read_events(frame, chosen | {"deleted": deleted}, options)
+            options = events.Options(
+                list_separator=list_separator, reads_weights=reads_weights, bipartite=bipartite
+            )
+            read = events.read_events(
+                frame, chosen | {"deleted": deleted, "weight": weight}, options
+            )
             changes = self._core.apply(*read, self._integers)
             self._is_bipartite |= bipartite
         return _frame(changes) if len(changes) else _no_changes(self._integers).clone()
 
-    def add_edge(self, follower: User, followee: User, create: bool = True) -> bool:
-        """True if the graph changed. Without `create`, False if either user is missing."""
-        return self._core.add_edge(self._in(follower), self._in(followee), create)
+    def add_edge(
+        self, follower: User, followee: User, create: bool = True, *, weight: float | None = None
+    ) -> bool:
+        """True if the graph changed. Without `create`, False if either user is missing.
+
+        Under `weights="sum"` or `"last"`, the follow weighs `weight`, or else 1.
+        """
+        return self._core.add_edge(self._in(follower), self._in(followee), create, weight)
 
     def remove_edge(self, follower: User, followee: User) -> bool:
         """True if the graph changed."""
@@ -319,7 +367,7 @@ class Graph:
     ) -> pl.DataFrame:
         """Every follow, or those inside one community, in user order: follower, followee.
 
-        `with_communities` adds follower_community and followee_community.
+        `with_communities` adds follower_community and followee_community, and weights add weight.
         """
         import polars as pl
 
@@ -327,11 +375,19 @@ class Graph:
         wanted = {"": users["user"]} | (
             {"_community": users["community"]} if with_communities else {}
         )
-        return ends.select(
+        named = (
             pl.lit(column).gather(pl.col(end)).alias(end + suffix)
             for suffix, column in wanted.items()
-            for end in ends.columns
+            for end in ends.columns[:2]
         )
+        return ends.select(*named, *ends.columns[2:])
+
+    def hubs(self) -> pl.DataFrame:
+        """The users with more than `max_degree` neighbours, largest first: user, degree."""
+        import polars as pl
+
+        hubs = pl.DataFrame(self._core.hubs(2**32)[0], {"user": str, "degree": int}, orient="row")
+        return hubs.cast({"user": int}) if self._integers else hubs
 
     def communities(
         self, min_size: int = 1, max_size: int | None = None, *, kinds: bool | None = None
@@ -351,11 +407,11 @@ class Graph:
         return with_kinds(table, self.membership())
 
     def modularity(self) -> float:
-        """Of the present partition, with each follow as one undirected edge, and no self-follow."""
+        """Of the present partition, with no self-follow. The two directions of an edge add up."""
         return self._core.modularity()
 
     def to_networkx(self, community: int | None = None) -> nx.DiGraph[Id]:
-        """The whole graph, or one community. Each node carries its `community`."""
+        """The whole graph, or one community. Nodes carry `community`, and edges any `weight`."""
         try:
             import networkx as nx
         except ImportError:
@@ -365,7 +421,10 @@ class Graph:
         names = users["user"].to_list()
         graph: nx.DiGraph[Id] = nx.DiGraph()
         graph.add_nodes_from((user, {"community": own}) for user, own in users.iter_rows())
-        graph.add_edges_from((names[tail], names[head]) for tail, head in ends.iter_rows())
+        if self.weights:
+            graph.add_weighted_edges_from((names[a], names[b], it) for a, b, it in ends.iter_rows())
+        else:
+            graph.add_edges_from((names[tail], names[head]) for tail, head in ends.iter_rows())
         return graph
 
     def links(self, user: User, limit: int = WORK_LIMIT) -> Links:
@@ -378,7 +437,9 @@ class Graph:
         if found is None:
             raise KeyError(user)
         community, links, truncated = found
-        return Links(community, list(map(Link._make, links)), truncated)
+        if self.weights:
+            return Links(community, list(map(WeightedLink._make, links)), truncated)
+        return Links(community, [Link(*link[:3]) for link in links], truncated)
 
     def why(self, a: User, b: User, limit: int = WORK_LIMIT) -> Why:
         """Why two users share a community, or which way is missing. KeyError if one is unknown."""
@@ -386,8 +447,14 @@ class Graph:
         for user in (a, b):
             if self.community(user) is None:
                 raise KeyError(user)
-        there, back, truncated = self._core.why(a, b, limit)
-        return Why(there and self._out(there), back and self._out(back), truncated)
+        there, back, truncated, either, is_cut = self._core.why(a, b, limit)
+        return Why(
+            there and self._out(there),
+            back and self._out(back),
+            truncated,
+            either and self._out(either),
+            is_cut,
+        )
 
     def suggestions(self, user: User, count: int = 10, limit: int = WORK_LIMIT) -> Suggestions:
         """Members of the user's community whom it does not follow, but its followees do.

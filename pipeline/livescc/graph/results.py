@@ -1,10 +1,11 @@
 """What the graph's queries return. `Id` is `str`, or `int` for a graph with `ids=int`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 Id = Any
 Algorithm = Literal["scc", "weak", "leiden"]
+Weights = Literal["count", "sum", "last"]
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,10 @@ class Why:
     b_to_a: list[Id] | None
     truncated: bool
     """A search reached its limit, so a path that is None may yet exist."""
+    either_way: list[Id] | None = field(default=None, compare=False)
+    """A shortest path from a to b with directions ignored."""
+    either_way_truncated: bool = field(default=False, compare=False)
+    """Its search reached the limit."""
 
     def __bool__(self) -> bool:
         """Whether there is a path each way."""
@@ -70,11 +75,21 @@ class Link(NamedTuple):
     """How many of its members follow the user."""
 
 
+class WeightedLink(NamedTuple):
+    """A `Link` of a graph with weights."""
+
+    community: int
+    follows: int
+    followers: int
+    weight: float
+    """Of all those follows, both ways."""
+
+
 @dataclass(frozen=True)
 class Links:
     community: int
     """The user's own."""
-    links: list[Link]
-    """Most follows and followers first."""
+    links: list[Link] | list[WeightedLink]
+    """The heaviest first, or without weights those with the most follows and followers."""
     truncated: bool
     """The limit left some follows uncounted."""

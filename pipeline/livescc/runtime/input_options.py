@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from livescc.options.conditions import flag_name
-from livescc.options.model import Field, field_validator
+from livescc.options.model import Field, Invalid, field_validator
 from livescc.options.values import DAY, MINUTE, duration, meaning, period
 from livescc.runtime.algorithm_options import AlgorithmOptions
 from livescc.runtime.reading_options import ReadingOptions
+from livescc.runtime.tie_options import TieOptions
 
 
 class Difference(NamedTuple):
@@ -24,7 +25,7 @@ class Difference(NamedTuple):
         )
 
 
-class InputOptions(ReadingOptions, AlgorithmOptions):
+class InputOptions(ReadingOptions, AlgorithmOptions, TieOptions):
     window: str | None = Field(
         None,
         description="Expire a follow once it is this far behind the latest time seen, such as 7d.",
@@ -41,6 +42,15 @@ class InputOptions(ReadingOptions, AlgorithmOptions):
     max_edges: int | None = Field(
         None, ge=1, lt=2**63, description="Stop before the graph passes this many edges."
     )
+
+    def __init__(self, **given: Any) -> None:
+        if given.get("weight_column") is not None and given.get("weights") is None:
+            given["weights"] = "sum"
+        super().__init__(**given)
+        if self.weights == "count" and self.weight_column is not None:
+            raise Invalid("weight_column", "--weights count reads no weights; give sum or last")
+        if self.weights is None and self.min_weight is not None:
+            raise Invalid("min_weight", "edges have no weights; add --weights count, sum or last")
 
     @field_validator("window")
     @classmethod
@@ -61,6 +71,7 @@ class InputOptions(ReadingOptions, AlgorithmOptions):
         idle = {"strict", "max_users", "max_edges", "remember_rows"}
         idle |= {"base64_ids"} if self.base64_ids == "text" else set()
         idle |= set() if self.algorithm == "leiden" else {"resolution"}
+        idle |= set() if self.window else {"forget_idle"}
         return self.model_dump(mode="json", exclude_defaults=True, exclude=idle)
 
     def differences(self, stored: Mapping[str, Any]) -> list[Difference]:
@@ -76,16 +87,25 @@ class InputOptions(ReadingOptions, AlgorithmOptions):
 
     def for_engine(self) -> str:
         """As the engine's `Settings` take them: JSON, with times in microseconds."""
+        least = None if self.min_weight is None else repr(self.min_weight)
         parsed = {
             "algorithm": [self.algorithm, repr(self.resolution)],
+            "rule": [self.weights, least, self.max_degree],
             "window": meaning(self.window),
+            "forget_idle": self.forget_idle,
             "batch_every": self.batch_every and dict([meaning(self.batch_every)]),
         }
         plain = self.model_dump(include={"undirected", "strict", "max_users", "max_edges"})
         return json.dumps(plain | parsed)
 
+    def _reads_weights(self) -> bool:
+        return self.weights in ("sum", "last")
+
+    def _weighs_edges(self) -> bool:
+        return self.weights is not None
+
     def _minds_weights(self) -> bool:
-        return self.algorithm == "leiden"
+        return self.algorithm == "leiden" and self.weights is None
 
     def _times(self) -> dict[str, object] | None:
         window, (unit, count) = meaning(self.window), meaning(self.batch_every) or ("length", 0)

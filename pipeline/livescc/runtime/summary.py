@@ -7,6 +7,8 @@ from typing import Self
 from livescc._core import Engine
 from livescc.graph import Graph
 
+HUBS_LISTED = 100
+
 
 @dataclass(frozen=True)
 class Summary:
@@ -27,11 +29,18 @@ class Summary:
     resolution: float | None = None
     modularity: float | None = None
     """These two are left out unless the algorithm is leiden."""
+    weights: str | None = None
+    min_weight: float | None = None
+    max_degree: int | None = None
+    hubs: int | None = None
+    largest_hubs: list[dict[str, str | int]] | None = None
+    """Each of these five is left out without its option."""
 
     @classmethod
     def of(cls, engine: Engine, seconds: float) -> Self:
         graph = Graph.wrap(engine.graph)
         stats = graph.stats()
+        largest, hubs = engine.graph.hubs(HUBS_LISTED) if graph.max_degree else (None, None)
         return cls(
             events=sum(engine.events.values()),
             rejected=sum(engine.rejects.values()),
@@ -46,6 +55,11 @@ class Summary:
             algorithm=graph.algorithm,
             resolution=None if engine.modularity is None else graph.resolution,
             modularity=engine.modularity,
+            weights=graph.weights,
+            min_weight=graph.min_weight,
+            max_degree=graph.max_degree,
+            hubs=hubs,
+            largest_hubs=largest and [{"user": user, "degree": it} for user, it in largest],
             **engine.mistimed,
         )
 

@@ -7,6 +7,7 @@ from threading import Event
 from typing import TYPE_CHECKING
 
 from livescc.errors import RunError, UsageError
+from livescc.options.conditions import flag_name
 from livescc.runtime.input_options import InputOptions
 from livescc.shards import cluster
 from livescc.shards.options import ShardOptions
@@ -30,6 +31,12 @@ class RayShards:
                 "--shards cannot run --algorithm leiden: it weighs every follow of a user at each"
                 " move, while shards hold the follows that decide nothing under scc and weak"
             )
+        for option in ("weights", "max_degree", "forget_idle"):
+            if getattr(input_options, option):
+                raise UsageError(
+                    f"--shards cannot run with {flag_name(option)}: that looks up each edge that a"
+                    " batch touches, while shards hold most edges elsewhere, with no weights"
+                )
         cluster.require_ray()
         _say_what_stays(input_options)
         self._options, self._can_reread, self._stop = options, can_reread, stop

@@ -5,13 +5,14 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use livescc_formats::Time;
 use livescc_stream::engine::{self, EngineError, Totals};
 use livescc_stream::events::Op;
 use livescc_stream::network::Network;
 use livescc_stream::network::shards::{SECTION, ShardsError, Transport};
 use livescc_stream::output;
 use livescc_stream::snapshot::{self, Sections};
-use livescc_stream::window::Mistimed;
+use livescc_stream::ties::Mistimed;
 use parking_lot::Mutex;
 use pyo3::create_exception;
 use pyo3::exceptions::PyException;
@@ -67,6 +68,10 @@ fn events_by_op(totals: &Totals) -> BTreeMap<&'static str, u64> {
     Op::ALL.map(Op::name).into_iter().zip(totals.events).collect()
 }
 
+fn seconds(time: Time) -> f64 {
+    time as f64 / 1e6
+}
+
 fn by_kind(counts: Mistimed) -> BTreeMap<&'static str, u64> {
     [("expired_on_arrival", counts.expired_on_arrival), ("time_outliers", counts.time_outliers)]
         .into()
@@ -100,6 +105,11 @@ impl Applied {
     #[getter]
     fn mistimed(&self) -> BTreeMap<&'static str, u64> {
         by_kind(self.0.mistimed)
+    }
+
+    #[getter]
+    fn window_end(&self) -> Option<f64> {
+        self.0.window_end.map(seconds)
     }
 
     #[getter]
@@ -249,7 +259,12 @@ impl PyEngine {
 
     #[getter]
     fn mistimed(&self, py: Python<'_>) -> BTreeMap<&'static str, u64> {
-        py.detach(|| by_kind(self.engine.lock().mistimed()))
+        py.detach(|| by_kind(self.network.mistimed()))
+    }
+
+    #[getter]
+    fn window_end(&self, py: Python<'_>) -> Option<f64> {
+        py.detach(|| self.network.window_end().map(seconds))
     }
 
     #[getter]
@@ -271,13 +286,13 @@ impl PyEngine {
 #[pyfunction]
 fn save_graph(py: Python<'_>, graph: PyRef<'_, Graph>, path: PathBuf) -> PyResult<u64> {
     let network = &graph.network;
-    py.detach(|| Ok(engine::capture_graph(network).map_err(graph_error)?.write(&path)?))
+    py.detach(|| Ok(network.capture_graph().map_err(graph_error)?.write(&path)?))
 }
 
 #[pyfunction]
 fn load_graph(py: Python<'_>, path: PathBuf, workers: usize) -> PyResult<Graph> {
     let restore = |sections: &Sections| {
-        let network = Arc::new(engine::restore_graph(sections, workers).map_err(engine_error)?);
+        let network = Arc::new(Network::restore(sections, workers).map_err(engine_error)?);
         Ok((Graph { network: network.clone() }, network))
     };
     py.detach(|| open(&path, None, restore))

@@ -5,7 +5,7 @@ use livescc_stream::outcome::CommunityId;
 use livescc_stream::output::json;
 use pyo3::prelude::*;
 
-use crate::graph::{Graph, graph_error};
+use crate::graph::{Graph, Links, graph_error, spelled_links};
 use crate::objects::User;
 use crate::view::View;
 
@@ -42,8 +42,6 @@ fn draw_user(
     })
 }
 
-type Links = (CommunityId, Vec<(CommunityId, u32, u32)>, bool);
-
 #[pyfunction]
 fn committed_links(
     py: Python,
@@ -55,10 +53,7 @@ fn committed_links(
     let user = user.id()?;
     py.detach(|| {
         let found = graph.network.committed_links(user, work, |it: &_| view.0.communities_of(it));
-        Ok(found.map_err(graph_error)?.map(|found| {
-            let links = found.links.iter().map(|it| (it.community, it.follows, it.followers));
-            (found.community, links.collect(), found.truncated)
-        }))
+        Ok(found.map_err(graph_error)?.map(|found| spelled_links(&graph.network, found)))
     })
 }
 

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use livescc_stream::engine::{capture_graph, restore_graph};
 use livescc_stream::ids::IdList;
-use livescc_stream::network::{self, AlgorithmKind, Counters, Network, Pool, Stats};
+use livescc_stream::network::{self, AlgorithmKind, Counters, Degrees, Network, Stats};
 use livescc_stream::snapshot::Sections;
+use livescc_stream::ties::Feed;
 use pyo3::create_exception;
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
@@ -16,6 +16,7 @@ use crate::arrow::ArrowTable;
 use crate::frames::{Frame, Reading};
 use crate::gil::detach_if_slow;
 use crate::objects::User;
+use crate::rule::{Rule, checked_weight};
 use crate::{results, shards};
 
 create_exception!(
@@ -40,7 +41,18 @@ fn spelled(users: &IdList) -> Vec<String> {
 
 type Path = Option<Vec<String>>;
 type Scored = Vec<(String, u32)>;
-type Linked = Vec<(u64, u32, u32)>;
+pub type Links = (u64, Vec<(u64, u32, u32, Option<f64>)>, bool);
+
+pub fn spelled_links(network: &Network, found: network::Links) -> Links {
+    let weight = |weight| network.rule().weights.and(Some(weight));
+    let links =
+        found.links.iter().map(|it| (it.community, it.follows, it.followers, weight(it.weight)));
+    (found.community, links.collect(), found.truncated)
+}
+
+fn scored(found: Degrees) -> Scored {
+    spelled(&found.users).into_iter().zip(found.degrees).collect()
+}
 
 /// No community has the id 0, nor any that is out of range.
 fn community_id(id: i128) -> u64 {
@@ -90,7 +102,8 @@ impl Graph {
 
     /// The outer error is the frame's, and leaves the graph as it was.
     fn apply_frame(&self, frame: &Frame, integers: bool) -> PyResult<PyResult<ArrowTable>> {
-        let outcome = self.network.apply_for_changes(&frame.events(self.network.pool())?.events);
+        let chunk = frame.events(self.network.pool())?;
+        let outcome = self.network.apply_weighted(&chunk.events, &chunk.weights, false);
         allocator::suit_graph(self.network.stats().map_or(0, |stats| stats.edges));
         Ok(outcome.map_err(graph_error).and_then(|outcome| results::changes(&outcome, integers)))
     }
@@ -113,11 +126,14 @@ impl Graph {
 #[pymethods]
 impl Graph {
     #[new]
-    fn new(workers: usize, algorithm: &Algorithm) -> Self {
-        Self { network: Arc::new(Network::with_algorithm(algorithm.0, workers)) }
+    #[pyo3(signature = (workers, algorithm, rule = None))]
+    fn new(workers: usize, algorithm: &Algorithm, rule: Option<&Rule>) -> Self {
+        let rule = rule.map(|rule| rule.0).unwrap_or_default();
+        Self { network: Arc::new(Network::with_ties(algorithm.0, rule, Feed::default(), workers)) }
     }
 
     #[staticmethod]
+    #[pyo3(signature = (frame, reading, integers, workers, algorithm, rule = None))]
     fn from_edges(
         py: Python,
         frame: &Bound<PyAny>,
@@ -125,26 +141,28 @@ impl Graph {
         integers: bool,
         workers: usize,
         algorithm: &Algorithm,
+        rule: Option<&Rule>,
     ) -> PyResult<Self> {
         let frame = Frame::new(frame, reading, integers)?;
-        let network = py.detach(|| {
-            let events = frame.edges(&Pool::new(workers))?.events;
-            Network::from_edges(&events, algorithm.0, workers).map_err(graph_error)
+        let graph = Self::new(workers, algorithm, rule);
+        py.detach(|| {
+            let chunk = frame.edges(graph.network.pool())?;
+            graph.network.load(&chunk.events, &chunk.weights).map_err(graph_error)
         })?;
-        Ok(Self { network: Arc::new(network) })
+        Ok(graph)
     }
 
     /// Reads what `to_bytes` gave.
     #[staticmethod]
     fn from_bytes(py: Python, snapshot: &[u8], workers: usize) -> PyResult<Self> {
-        let network = py.detach(|| restore_graph(&Sections::parse(snapshot)?, workers));
+        let network = py.detach(|| Network::restore(&Sections::parse(snapshot)?, workers));
         let network = network.map_err(|error| PyValueError::new_err(error.to_string()))?;
         Ok(Self { network: Arc::new(network) })
     }
 
     /// The bytes of a saved graph.
     fn to_bytes(&self, py: Python) -> PyResult<Vec<u8>> {
-        let mut snapshot = self.detached(py, capture_graph)?;
+        let mut snapshot = self.detached(py, Network::capture_graph)?;
         let mut bytes = Vec::new();
         py.detach(|| snapshot.write_to(&mut bytes))?;
         Ok(bytes)
@@ -189,7 +207,8 @@ impl Graph {
         py.detach(|| {
             let part = self.network.subgraph(community.map(community_id)).map_err(graph_error)?;
             let users = results::membership(&part.users, &part.communities, integers)?;
-            Ok((users, results::ends(&part.degrees, part.heads)?))
+            let weights = self.network.rule().weights.and(Some(part.weights));
+            Ok((users, results::ends(&part.degrees, part.heads, weights)?))
         })
     }
 
@@ -206,21 +225,42 @@ impl Graph {
         Algorithm(self.network.algorithm())
     }
 
+    #[getter]
+    fn rule(&self) -> Rule {
+        Rule(self.network.rule())
+    }
+
+    fn hubs(&self, py: Python, limit: usize) -> (Scored, usize) {
+        let (largest, count) = py.detach(|| self.network.hubs(limit));
+        (scored(largest), count)
+    }
+
+    fn giants_hubs(&self, py: Python, limit: usize) -> PyResult<Scored> {
+        self.detached(py, |network| network.giants_hubs(limit).map(scored))
+    }
+
     fn modularity(&self, py: Python) -> PyResult<f64> {
         self.detached(py, Network::modularity)
     }
 
-    fn links(&self, py: Python, user: User, limit: usize) -> PyResult<Option<(u64, Linked, bool)>> {
+    fn links(&self, py: Python, user: User, limit: usize) -> PyResult<Option<Links>> {
         let user = user.id()?;
-        Ok(self.detached(py, |network| network.links(user, limit))?.map(|found| {
-            let links = found.links.iter().map(|it| (it.community, it.follows, it.followers));
-            (found.community, links.collect(), found.truncated)
-        }))
+        let found = self.detached(py, |network| network.links(user, limit))?;
+        Ok(found.map(|found| spelled_links(&self.network, found)))
     }
 
-    fn add_edge(&self, py: Python, follower: User, followee: User, create: bool) -> PyResult<bool> {
+    #[pyo3(signature = (follower, followee, create, weight = None))]
+    fn add_edge(
+        &self,
+        py: Python,
+        follower: User,
+        followee: User,
+        create: bool,
+        weight: Option<f64>,
+    ) -> PyResult<bool> {
         let (follower, followee) = (follower.id()?, followee.id()?);
-        self.single(py, |network| network.add_edge(follower, followee, create))
+        let weight = checked_weight(weight, self.network.rule())?;
+        self.single(py, |network| network.add_weighted([follower, followee], weight, create))
     }
 
     fn remove_edge(&self, py: Python, follower: User, followee: User) -> PyResult<bool> {
@@ -264,10 +304,18 @@ impl Graph {
         self.detached(py, |network| Ok(spelled(&network.members(community_id(community))?)))
     }
 
-    fn why(&self, py: Python, a: User, b: User, limit: usize) -> PyResult<(Path, Path, bool)> {
+    fn why(
+        &self,
+        py: Python,
+        a: User,
+        b: User,
+        limit: usize,
+    ) -> PyResult<(Path, Path, bool, Path, bool)> {
         let (a, b) = (a.id()?, b.id()?);
         let why = self.detached(py, |network| network.why(a, b, limit))?;
-        Ok((why.a_to_b.as_ref().map(spelled), why.b_to_a.as_ref().map(spelled), why.truncated))
+        let [there, back, either] =
+            [why.a_to_b, why.b_to_a, why.either_way].map(|it| it.as_ref().map(spelled));
+        Ok((there, back, why.truncated, either, why.either_way_truncated))
     }
 
     fn suggestions(
@@ -328,5 +376,6 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("ShardError", module.py().get_type::<ShardError>())?;
     module.add("GraphError", module.py().get_type::<GraphError>())?;
     module.add_class::<Algorithm>()?;
+    module.add_class::<Rule>()?;
     module.add_class::<Graph>()
 }

@@ -15,6 +15,7 @@ mod kafka;
 mod objects;
 mod periods;
 mod results;
+mod rule;
 mod shards;
 mod stream;
 mod view;

@@ -58,13 +58,16 @@ pub fn membership(users: &IdList, communities: &[u64], integers: bool) -> PyResu
 }
 
 /// Each edge's ends, from each follower's number of followees and all of those in a row.
-pub fn ends(degrees: &[u32], heads: Vec<u32>) -> PyResult<ArrowTable> {
+pub fn ends(degrees: &[u32], heads: Vec<u32>, weights: Option<Vec<f64>>) -> PyResult<ArrowTable> {
     let mut tails = Vec::with_capacity(heads.len());
     for (&degree, tail) in degrees.iter().zip(0..) {
         tails.extend(std::iter::repeat_n(tail, degree as usize));
     }
     let column = |ends: Vec<u32>| Arc::new(UInt32Array::from(ends)) as ArrayRef;
-    ArrowTable::from_columns([("follower", column(tails)), ("followee", column(heads))])
+    let weights = weights.map(|it| ("weight", Arc::new(Float64Array::from(it)) as ArrayRef));
+    ArrowTable::from_columns(
+        [("follower", column(tails)), ("followee", column(heads))].into_iter().chain(weights),
+    )
 }
 
 /// A follow of oneself is one of a community's edges, but does not make it denser.

@@ -3,10 +3,10 @@
 use livescc_stream::ids::UserId;
 use livescc_stream::outcome::CommunityId;
 use livescc_stream::output::json;
+use livescc_stream::ties::Mistimed;
 use livescc_stream::view::{
     self, ChangeCursor, ForeignRecord, LookupError, MembershipRecord, Order, Ranked, UserIndex,
 };
-use livescc_stream::window::Mistimed;
 use pyo3::create_exception;
 use pyo3::exceptions::{PyException, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;

@@ -10,8 +10,8 @@ pub mod output;
 pub mod period;
 pub mod periods;
 pub mod snapshot;
+pub mod ties;
 pub mod users;
 pub mod view;
-pub mod window;
 
 pub use livescc_formats::{events, ids};

@@ -1,6 +1,7 @@
 """Questions that need the follows themselves, and so read the live graph."""
 
 from collections.abc import Callable
+from dataclasses import asdict
 from typing import Annotated, TypeVar
 
 from fastapi import APIRouter, Query, Request, Response
@@ -10,6 +11,8 @@ from livescc import _core
 from livescc.answers import (
     CommunityGraph,
     CommunityMap,
+    Hub,
+    Hubs,
     Link,
     Links,
     Neighbourhood,
@@ -37,9 +40,21 @@ router = APIRouter(tags=["follows"], responses=COMMON_ERRORS | documented(ERRORS
 
 @router.get("/v1/why")
 async def why(request: Request, a: UserInQuery, b: UserInQuery) -> Why:
-    """A shortest follow path each way, ends included; null where there is none."""
+    """A shortest path each way, and one with directions ignored; null where there is none."""
     found = await _search(request, lambda graph, work: graph.why(a, b, limit=work))
-    return Why(a_to_b=found.a_to_b, b_to_a=found.b_to_a, truncated=found.truncated)
+    return Why(**asdict(found))
+
+
+@router.get("/v1/hubs")
+async def hubs(request: Request, limit: Limit = 100) -> Hubs:
+    """The users with more neighbours than --max-degree, whose edges do not count."""
+
+    def list_hubs(graph: Graph, _: int) -> Hubs:
+        largest, count = graph.core.hubs(limit)
+        found = [Hub(user=user, degree=degree) for user, degree in largest]
+        return Hubs(hubs=found, count=count, max_degree=graph.max_degree)
+
+    return await _search(request, list_hubs)
 
 
 @router.get("/v1/users/{id:path}/suggestions", openapi_extra=USER_IN_PATH)
@@ -53,7 +68,9 @@ async def suggestions(
     return Suggestions(suggestions=ranked, truncated=found.truncated)
 
 
-@router.get("/v1/users/{id:path}/links", openapi_extra=USER_IN_PATH)
+@router.get(
+    "/v1/users/{id:path}/links", openapi_extra=USER_IN_PATH, response_model_exclude_none=True
+)
 async def links(request: Request, limit: Limit = 100) -> Links:
     """The user's follows and followers in each community: what explains a Leiden membership."""
     user = user_in_path(request.scope, request.path_params["id"])
@@ -66,7 +83,10 @@ async def links(request: Request, limit: Limit = 100) -> Links:
     community, counts, truncated = found
     return Links(
         community=community,
-        links=[Link(community=id, follows=out, followers=back) for id, out, back in counts[:limit]],
+        links=[
+            Link(community=id, follows=out, followers=back, weight=weight)
+            for id, out, back, weight in counts[:limit]
+        ],
         truncated=truncated or len(counts) > limit,
     )
 

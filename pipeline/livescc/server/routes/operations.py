@@ -16,8 +16,14 @@ router = APIRouter(tags=["operations"])
 async def stats(request: Request) -> Stats:
     """The totals as of the latest batch."""
     state = state_of(request)
+    names = ("weights", "min_weight", "max_degree") if state.graph else ()
+    rule = {name: getattr(state.graph, name) for name in names}
     return Stats(
-        **state.view.stats(), seconds=state.seconds, role=state.status.role, ready=state.ready
+        **state.view.stats(),
+        **rule,
+        seconds=state.seconds,
+        role=state.status.role,
+        ready=state.ready,
     )
 
 

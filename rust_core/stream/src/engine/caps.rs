@@ -33,7 +33,9 @@ pub(super) fn check(
             return Err(over("users", cap));
         }
     }
-    if let Some(cap) = settings.max_edges.filter(|&cap| stats.edges + most_added > cap) {
+    // Edges that do not count take memory too.
+    let edges = stats.edges + network.aside_count();
+    if let Some(cap) = settings.max_edges.filter(|&cap| edges + most_added > cap) {
         let mut present = HashMap::new();
         for (event, _, extra) in chunk.iter().filter(|(event, ..)| event.op.is_edge()) {
             let stands = event.op == Op::Follow;
@@ -45,9 +47,9 @@ pub(super) fn check(
                 present.insert((event.second, event.first), stands);
             }
         }
-        let named = network.count_edges(present.keys().map(|&(a, b)| [a, b]))? as u64;
+        let named = network.count_kept(present.keys().map(|&(a, b)| [a, b]))? as u64;
         let standing = present.values().filter(|&&stands| stands).count() as u64;
-        if (stats.edges + standing).saturating_sub(named) > cap.max(stats.edges) {
+        if (edges + standing).saturating_sub(named) > cap.max(edges) {
             return Err(over("edges", cap));
         }
     }

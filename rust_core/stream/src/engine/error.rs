@@ -2,10 +2,10 @@
 
 use livescc_graph::{AlgorithmKind, GraphError};
 
-use super::rows::ReviewError;
 use crate::snapshot::SnapshotError;
+use crate::ties::{Feed, ReviewError, Rule};
+use livescc_formats::Reject;
 use livescc_formats::time::SECOND;
-use livescc_formats::{Reject, Time};
 
 #[derive(Debug, thiserror::Error)]
 pub enum EngineError {
@@ -15,8 +15,8 @@ pub enum EngineError {
         "batch {batch} would take the graph past {cap} {what}, so none of it was applied; raise --max-{what} to go on"
     )]
     OverCap { batch: u64, what: &'static str, cap: u64 },
-    #[error("the saved state was built with {}, and cannot go on with {}", window_option(.saved), window_option(.asked))]
-    OtherWindow { saved: Option<Time>, asked: Option<Time> },
+    #[error("the saved state was built with {saved}, and cannot go on with {asked}")]
+    OtherTies { saved: String, asked: String },
     #[error("the saved state was built with {saved}, and cannot go on with {asked}")]
     OtherAlgorithm { saved: AlgorithmKind, asked: AlgorithmKind },
     #[error(transparent)]
@@ -27,8 +27,21 @@ pub enum EngineError {
     Graph(#[from] GraphError),
 }
 
-fn window_option(length: &Option<Time>) -> String {
-    length.map_or("no --window".into(), |length| {
-        format!("--window {}s", length as f64 / SECOND as f64)
-    })
+/// Refuses the first option that differs.
+pub(super) fn same_ties(saved: (Rule, Feed), asked: (Rule, Feed)) -> Result<(), EngineError> {
+    match spelled(saved).into_iter().zip(spelled(asked)).find(|(saved, asked)| saved != asked) {
+        Some((saved, asked)) => Err(EngineError::OtherTies { saved, asked }),
+        None => Ok(()),
+    }
+}
+
+fn spelled((rule, feed): (Rule, Feed)) -> [String; 5] {
+    let options = [
+        ("--window", feed.window.map(|length| format!(" {}s", length as f64 / SECOND as f64))),
+        ("--forget-idle", feed.forgets_idle.then(String::new)),
+        ("--weights", rule.weights.map(|weights| format!(" {}", weights.name()))),
+        ("--min-weight", rule.min_weight.map(|least| format!(" {least}"))),
+        ("--max-degree", rule.max_degree.map(|cap| format!(" {cap}"))),
+    ];
+    options.map(|(flag, value)| value.map_or(format!("no {flag}"), |it| format!("{flag}{it}")))
 }

@@ -6,14 +6,18 @@ use serde::de::Error;
 use serde::{Deserialize, Deserializer};
 
 use crate::period::Period;
+use crate::ties::{Feed, Rule};
 
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
     #[serde(deserialize_with = "algorithm")]
     pub algorithm: AlgorithmKind,
+    #[serde(deserialize_with = "rule")]
+    pub rule: Rule,
     pub undirected: bool,
     pub window: Option<Time>,
+    pub forget_idle: bool,
     pub batch_every: Option<Period>,
     pub strict: bool,
     pub max_users: Option<u64>,
@@ -24,6 +28,18 @@ impl Settings {
     pub fn from_json(json: &str) -> serde_json::Result<Self> {
         serde_json::from_str(json)
     }
+
+    pub(super) fn feed(&self) -> Feed {
+        let forgets_idle = self.forget_idle && self.window.is_some();
+        Feed { is_undirected: self.undirected, window: self.window, forgets_idle }
+    }
+}
+
+/// The weights, the least weight as text, and the cap. Each may be null.
+fn rule<'de, D: Deserializer<'de>>(input: D) -> Result<Rule, D::Error> {
+    let (weights, least, cap) = <(Option<String>, Option<String>, _)>::deserialize(input)?;
+    let least = least.map(|least| least.parse()).transpose().map_err(Error::custom)?;
+    Rule::parse(weights.as_deref(), least, cap).map_err(Error::custom)
 }
 
 /// A name and a resolution. That comes as text, since JSON's numbers are not read to the last bit.

@@ -1,14 +1,13 @@
 //! Takes a batch from user ids to vertices, through the graph, and back.
 
 use crossbeam_epoch::pin;
-use livescc_graph::{
-    AlgorithmKind, Exclusive, GraphError, NONE, NetEffect, Side, Update, VertexId,
-};
+use livescc_graph::{Exclusive, NONE, NetEffect, Update, VertexId};
 
 use super::{Network, Result};
 use crate::events::{Event, Events, Op};
 use crate::ids::{IdList, UserId};
 use crate::outcome::{Changes, Outcome};
+use crate::ties::Passed;
 use crate::users::{BLOCK, Editor, SharedId};
 
 /// The events that a worker looks up at a time.
@@ -18,43 +17,12 @@ const LEAST_SHARED: usize = 2 * TASK;
 /// Rounds are shorter while many are new.
 const ROUND: usize = 32 * TASK;
 
-/// A batch that is being prepared: the graph as it stands before it, and the table of user ids.
-pub struct PendingBatch<'a> {
-    pub users: Editor<'a>,
-    graph: &'a Exclusive<'a>,
-}
-
-impl PendingBatch<'_> {
-    pub fn has_user(&self, vertex: VertexId) -> bool {
-        self.graph.community(vertex).is_some()
-    }
-
-    pub fn neighbours(&self, vertex: VertexId, side: Side) -> impl Iterator<Item = VertexId> {
-        let mut found = Vec::new();
-        self.graph.edges().neighbours(vertex, side, usize::MAX, &mut found);
-        found.into_iter()
-    }
-
-    /// Each follower and followee.
-    pub fn edges(&self) -> Vec<(VertexId, VertexId)> {
-        let from = |tail| {
-            self.graph.edges().expect(tail..self.graph.end(), Side::Out, usize::MAX);
-            self.neighbours(tail, Side::Out).map(move |head| (tail, head))
-        };
-        (1..self.graph.end()).flat_map(from).collect()
-    }
-}
-
 impl Network {
-    /// Builds a graph with one static pass. Its first batch will be number 1.
-    pub fn from_edges(edges: &Events, algorithm: AlgorithmKind, workers: usize) -> Result<Self> {
-        let network = Self::with_algorithm(algorithm, workers);
-        network.graph.exclusive(|graph| {
-            let updates = network.resolve(edges, false)?;
-            graph.load(&updates, &[], &network.users.order(&pin()));
-            Ok(())
-        })?;
-        Ok(network)
+    /// Fills a new network with one static pass. Its first batch will be number 1.
+    pub fn load(&self, edges: &Events, weights: &[f64]) -> Result<()> {
+        self.pass((|_: &Exclusive| self.resolve(edges, false), weights), |passed, graph| {
+            graph.load(&passed.updates, &passed.weights, &self.users.order(&pin()));
+        })
     }
 
     /// See [`livescc_graph::Graph::use_revision`].
@@ -64,27 +32,20 @@ impl Network {
 
     /// Applies the next batch, which is numbered even if it is empty.
     pub fn apply(&self, events: &Events) -> Result<Outcome> {
-        self.graph.exclusive(|graph| Ok(self.conclude(&self.resolve(events, false)?, graph, true)))
+        self.apply_weighted(events, &[], true)
     }
 
-    /// Like `apply`, but leaves out the merges and splits.
-    pub fn apply_for_changes(&self, events: &Events) -> Result<Outcome> {
-        self.graph.exclusive(|graph| Ok(self.conclude(&self.resolve(events, false)?, graph, false)))
-    }
-
-    /// Applies what `rewrite` makes of the events, or nothing if it fails. It is given one update
-    /// for each event, in which every user has a vertex, in the graph or not.
-    pub fn apply_with<E: From<GraphError>>(
+    /// `weights` has one for each event, or none if all weigh 1. Merges and splits are left out
+    /// unless it `finds_events`.
+    pub fn apply_weighted(
         &self,
         events: &Events,
-        rewrite: impl FnOnce(&mut PendingBatch, Vec<Update>) -> std::result::Result<Vec<Update>, E>,
-    ) -> std::result::Result<Outcome, E> {
-        self.graph.exclusive(|graph| {
-            let updates = self.resolve(events, true)?;
-            let updates =
-                rewrite(&mut PendingBatch { users: self.users.edit(&pin()), graph }, updates);
-            Ok(updates.map(|updates| self.conclude(&updates, graph, true)))
-        })?
+        weights: &[f64],
+        finds_events: bool,
+    ) -> Result<Outcome> {
+        self.pass((|_: &Exclusive| self.resolve(events, false), weights), |passed, graph| {
+            self.conclude(passed, graph, finds_events)
+        })
     }
 
     pub(crate) fn share_id(&self, user: UserId) -> SharedId {
@@ -92,7 +53,7 @@ impl Network {
     }
 
     /// Unless it `enters_all`, an unfollow or a removal that names an unknown user is `Nothing`.
-    fn resolve(&self, events: &Events, enters_all: bool) -> Result<Vec<Update>> {
+    pub(super) fn resolve(&self, events: &Events, enters_all: bool) -> Result<Vec<Update>> {
         let mut updates = vec![Update::Nothing; events.len()];
         let (mut start, mut length) =
             (0, if self.stats()?.users == 0 { LEAST_SHARED } else { ROUND });
@@ -150,11 +111,17 @@ impl Network {
         unsettled
     }
 
-    fn conclude(&self, updates: &[Update], graph: &mut Exclusive, finds_events: bool) -> Outcome {
+    pub(super) fn conclude(
+        &self,
+        passed: &Passed,
+        graph: &mut Exclusive,
+        finds_events: bool,
+    ) -> Outcome {
+        let Passed { updates, weights, .. } = passed;
         self.captures.preserve(updates, graph);
         let guard = &pin();
         let NetEffect { batch, changes, merges, splits, .. } =
-            graph.apply(updates, &[], &self.users.order(guard), finds_events);
+            graph.apply(updates, weights, &self.users.order(guard), finds_events);
         let mut table = self.users.edit(guard);
         let users: IdList = changes.iter().map(|change| table.id(change.vertex)).collect();
         let (old, new) = changes.iter().map(|change| (change.old, change.new)).unzip();

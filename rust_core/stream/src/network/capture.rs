@@ -20,6 +20,8 @@ struct CaptureProgress {
     /// Where in `heads` the followees of each changed vertex are.
     set_aside: HashMap<VertexId, Range<usize>>,
     heads: Vec<VertexId>,
+    /// One for each head, if the graph has weights.
+    weights: Option<Vec<f64>>,
 }
 
 impl CaptureProgress {
@@ -28,6 +30,11 @@ impl CaptureProgress {
             self.set_aside.entry(tail).or_insert_with(|| {
                 let start = self.heads.len();
                 graph.edges().neighbours(tail, Side::Out, usize::MAX, &mut self.heads);
+                if let Some(weights) = &mut self.weights {
+                    let edges =
+                        Vec::from_iter(self.heads[start..].iter().map(|&head| (tail, head)));
+                    graph.edges().weights(&edges, weights);
+                }
                 start..self.heads.len()
             });
         }
@@ -39,8 +46,9 @@ impl CaptureProgress {
 pub(super) struct Captures(Mutex<Vec<Weak<Mutex<CaptureProgress>>>>);
 
 impl Captures {
-    pub(super) fn begin(&self, graph: &Exclusive) -> EdgeCapture {
-        let progress = CaptureProgress { uncopied: 1..graph.end(), ..CaptureProgress::default() };
+    pub(super) fn begin(&self, graph: &Exclusive, is_weighted: bool) -> EdgeCapture {
+        let (uncopied, weights) = (1..graph.end(), is_weighted.then(Vec::new));
+        let progress = CaptureProgress { uncopied, weights, ..CaptureProgress::default() };
         let progress = Arc::new(Mutex::new(progress));
         self.0.lock().push(Arc::downgrade(&progress));
         EdgeCapture(progress)
@@ -82,13 +90,16 @@ impl EdgeCapture {
         let progress = &mut *self.0.lock();
         let mut then =
             Adjacency { heads: Vec::with_capacity(now.heads.len()), ..Adjacency::default() };
-        let mut rest = now.heads.as_slice();
+        let mut read = 0;
         for (vertex, &degree) in (start..end).zip(&now.degrees) {
-            let heads = rest.split_off(..degree as usize).expect("the degrees add up");
-            let earlier = progress.set_aside.get(&vertex);
-            let heads = earlier.map_or(heads, |place| &progress.heads[place.clone()]);
-            then.degrees.push(heads.len() as u32);
-            then.heads.extend_from_slice(heads);
+            let (heads, weights, place) = match progress.set_aside.get(&vertex) {
+                Some(place) => (&progress.heads, progress.weights.as_deref(), place.clone()),
+                None => (&now.heads, Some(&now.weights[..]), read..read + degree as usize),
+            };
+            read += degree as usize;
+            then.degrees.push(place.len() as u32);
+            then.heads.extend_from_slice(&heads[place.clone()]);
+            then.weights.extend(weights.and_then(|it| it.get(place)).unwrap_or_default());
         }
         progress.uncopied.start += then.degrees.len() as VertexId;
         Ok(Some(then))

@@ -4,6 +4,7 @@
 //! and bytes of text. For each slot, a `u64` community id (0 if the slot is free). For each slot,
 //! a `u64` user: its number, or `TEXT` plus a length. For each slot, a `u32` out-degree. For each
 //! edge, the `u32` slot of its followee, from 1. Then the text of the users, one after another.
+//! With weights, the number of edges has `WEIGHTED` added, and an `f64` for each precedes the text.
 //!
 //! Under `scc` that is all. Under any other algorithm there follow its name in eight bytes, padded
 //! with zeros, its resolution as an `f64`, and the `u64` words that the algorithm saved. The
@@ -19,6 +20,7 @@ use crate::ids::UserId;
 use crate::users::{FrozenIds, UserTable};
 
 const TEXT: u64 = 1 << 63;
+const WEIGHTED: u64 = 1 << 63;
 const CUT_OFF: GraphError = GraphError::Damaged("it is cut off");
 const BAD_USER: GraphError = GraphError::Damaged("a user id is malformed or repeated");
 
@@ -36,7 +38,8 @@ impl Network {
     /// was, on any thread. Until then the network may take batches, but no single updates.
     pub fn capture(self: &Arc<Self>) -> Result<impl FnOnce() -> Result<Vec<u8>> + Send + use<>> {
         self.graph.exclusive(|graph| {
-            let (image, edges) = (graph.image_without_edges(), self.captures.begin(graph));
+            let (image, edges) =
+                (graph.image_without_edges(), self.captures.begin(graph, self.graph.is_weighted()));
             let (users, edge_count) = (self.freeze_ids(), self.stats()?.edges);
             let network = Arc::clone(self);
             Ok(move || encode(&image, &users, edge_count, || edges.next_slice(&network.graph)))
@@ -50,20 +53,22 @@ impl Network {
         else {
             return Err(CUT_OFF);
         };
+        let (is_weighted, edges) = (edges >= WEIGHTED, edges % WEIGHTED);
         let ids = words(rest, slots, u64::from_le_bytes)?;
         let users = words(rest, slots, u64::from_le_bytes)?;
         let degrees = words(rest, slots, u32::from_le_bytes)?;
         let heads = words(rest, edges, u32::from_le_bytes)?;
+        let weights = words(rest, if is_weighted { edges } else { 0 }, f64::from_le_bytes)?;
         let text = rest.split_off(..text_bytes as usize).ok_or(CUT_OFF)?;
         let (kind, algorithm) = read_algorithm(rest)?;
         let table = restore_table(&ids, &users, str::from_utf8(text).map_err(|_| BAD_USER)?)?;
         let image = Image {
             kind,
-            is_weighted: false,
+            is_weighted,
             batch,
             last_id,
             ids,
-            edges: Adjacency { degrees, heads, weights: Vec::new() },
+            edges: Adjacency { degrees, heads, weights },
             algorithm,
         };
         let graph = Graph::restore(&image, workers)?;
@@ -78,7 +83,7 @@ pub(super) fn encode(
     edge_count: u64,
     mut next_slice: impl FnMut() -> Result<Option<Adjacency>>,
 ) -> Result<Vec<u8>> {
-    let Image { kind, batch, last_id, ref ids, ref algorithm, .. } = *image;
+    let Image { kind, is_weighted, batch, last_id, ref ids, ref algorithm, .. } = *image;
     // Free vertices get no slot, so that removed users take no room.
     let present = || ids.iter().zip(1..).filter(|&(&id, _)| id != 0);
     let (mut slots, mut count, mut text_bytes) = (vec![0u32; ids.len() + 1], 0, 0);
@@ -88,8 +93,10 @@ pub(super) fn encode(
         text_bytes += text_of(users.id(vertex)).len();
     }
     let heads_end = 40 + 20 * count + 4 * edge_count as usize;
-    let mut bytes = Vec::with_capacity(heads_end + text_bytes + 8 * (2 + algorithm.len()));
-    let header = [batch, last_id, count as u64, edge_count, text_bytes as u64];
+    let weights_end = heads_end + if is_weighted { 8 * edge_count as usize } else { 0 };
+    let mut bytes = Vec::with_capacity(weights_end + text_bytes + 8 * (2 + algorithm.len()));
+    let edges_word = edge_count | if is_weighted { WEIGHTED } else { 0 };
+    let header = [batch, last_id, count as u64, edges_word, text_bytes as u64];
     let user_words = present().map(|(_, vertex)| match users.id(vertex) {
         UserId::Text(text) => TEXT | text.len() as u64,
         UserId::Number(number) => number,
@@ -99,7 +106,8 @@ pub(super) fn encode(
 
     let (degrees_start, mut own_slots) = (bytes.len(), slots[1..].iter());
     bytes.resize(degrees_start + 4 * count, 0);
-    while let Some(Adjacency { degrees, mut heads, .. }) = next_slice()? {
+    let mut all_weights = Vec::with_capacity((weights_end - heads_end) / 8);
+    while let Some(Adjacency { degrees, mut heads, mut weights }) = next_slice()? {
         for (degree, &slot) in degrees.iter().zip(&mut own_slots).filter(|it| *it.1 != 0) {
             let place = degrees_start + 4 * (slot as usize - 1);
             bytes[place..place + 4].copy_from_slice(&degree.to_le_bytes());
@@ -108,8 +116,10 @@ pub(super) fn encode(
             heads.iter_mut().for_each(|head| *head = slots[*head as usize]);
         }
         bytes.extend(heads.iter().flat_map(|head| head.to_le_bytes()));
+        all_weights.append(&mut weights);
     }
-    assert_eq!(bytes.len(), heads_end, "a single update changed the graph during a capture");
+    bytes.extend(all_weights.into_iter().flat_map(f64::to_le_bytes));
+    assert_eq!(bytes.len(), weights_end, "a single update changed the graph during a capture");
 
     present().for_each(|(_, vertex)| bytes.extend(text_of(users.id(vertex)).as_bytes()));
     if kind != AlgorithmKind::Scc {

@@ -1,51 +1,67 @@
 //! A user's links into each neighbouring community: what explains a Leiden membership.
 
-use std::cmp::Reverse;
-
 use crossbeam_epoch::pin;
 use foldhash::HashMap;
 use livescc_graph::{CommunityId, Side, VertexId};
 
 use super::{Network, Result};
 use crate::ids::{IdList, UserId};
+use crate::ties::ExactSum;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct CommunityLinks {
     pub community: CommunityId,
     /// How many of its members the user follows, and how many follow the user.
     pub follows: u32,
     pub followers: u32,
+    /// Of all those edges. Each weighs 1 in a graph with no weights.
+    pub weight: f64,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Links {
     /// The user's own.
     pub community: CommunityId,
-    /// Most links first, and then by id. A follow of oneself is no link.
+    /// Heaviest first, and then by id. A follow of oneself is no link.
     pub links: Vec<CommunityLinks>,
     /// Whether the limit left some follows uncounted.
     pub truncated: bool,
 }
 
-impl Links {
-    /// From the communities of those whom the user follows, and of those who follow the user.
+/// The other ends of a user's edges: first those whom it follows, and then its followers.
+#[derive(Default)]
+struct Others {
+    vertices: Vec<VertexId>,
+    follows: usize,
+    /// Empty if the graph has none.
+    weights: Vec<f64>,
+    /// Whether the limit left some out.
+    truncated: bool,
+}
+
+impl Others {
+    /// From the user's community, and that of each of the others.
     fn count(
+        &self,
         community: CommunityId,
-        sides: [impl Iterator<Item = CommunityId>; 2],
-        truncated: bool,
-    ) -> Self {
-        let mut counts = HashMap::<CommunityId, [u32; 2]>::default();
-        for (side, communities) in sides.into_iter().enumerate() {
-            communities.for_each(|community| counts.entry(community).or_default()[side] += 1);
+        of: impl Iterator<Item = Option<CommunityId>>,
+    ) -> Links {
+        let mut counts = HashMap::<CommunityId, ([u32; 2], ExactSum)>::default();
+        for (index, other) in of.enumerate().filter_map(|(index, it)| Some((index, it?))) {
+            let (count, sum) = counts.entry(other).or_default();
+            count[usize::from(index >= self.follows)] += 1;
+            self.weights.get(index).into_iter().for_each(|&weight| sum.add(weight));
         }
-        let link = |(community, [follows, followers]): (_, [u32; 2])| CommunityLinks {
-            community,
-            follows,
-            followers,
+        let link = |(community, ([follows, followers], sum)): (_, ([u32; 2], ExactSum))| {
+            let weight =
+                if self.weights.is_empty() { (follows + followers).into() } else { sum.rounded() };
+            CommunityLinks { community, follows, followers, weight }
         };
         let mut links: Vec<_> = counts.into_iter().map(link).collect();
-        links.sort_unstable_by_key(|link| (Reverse(link.follows + link.followers), link.community));
-        Self { community, links, truncated }
+        links.sort_unstable_by(|a, b| {
+            b.weight.total_cmp(&a.weight).then(a.community.cmp(&b.community))
+        });
+        Links { community, links, truncated: self.truncated }
     }
 }
 
@@ -57,12 +73,10 @@ impl<F: Fn(&IdList) -> Vec<Option<CommunityId>>> Committed for F {}
 impl Network {
     /// Reads at most `limit` edges each way. `None` if the user is missing.
     pub fn links(&self, user: UserId, limit: usize) -> Result<Option<Links>> {
-        let (others, truncated) = self.neighbours_of(user, limit)?;
+        let others = self.neighbours_of(user, limit)?;
         self.graph.read_at_length(|published| {
             let own = published.community(self.users.find(user, &pin()))?;
-            let sides =
-                others.each_ref().map(|it| it.iter().filter_map(|&it| published.community(it)));
-            Some(Links::count(own, sides, truncated))
+            Some(others.count(own, others.vertices.iter().map(|&it| published.community(it))))
         })
     }
 
@@ -73,12 +87,9 @@ impl Network {
         limit: usize,
         committed: impl Committed,
     ) -> Result<Option<Links>> {
-        let ([follows, followers], truncated) = self.neighbours_of(user, limit)?;
-        let found = self.committed_of(user, &[&follows[..], &followers].concat(), committed);
-        Ok(found.map(|(own, others)| {
-            let sides = <[_; 2]>::from(others.split_at(follows.len()));
-            Links::count(own, sides.map(|it| it.iter().flatten().copied()), truncated)
-        }))
+        let others = self.neighbours_of(user, limit)?;
+        let found = self.committed_of(user, &others.vertices, committed);
+        Ok(found.map(|(own, communities)| others.count(own, communities.into_iter())))
     }
 
     /// The communities of a user and of some vertices, all as of one batch.
@@ -97,16 +108,22 @@ impl Network {
         Some((own, ids.iter().map(|id| id.and_then(|_| found.next()?)).collect()))
     }
 
-    /// The others at each end of the user's edges, and whether the limit left some out.
-    fn neighbours_of(&self, user: UserId, limit: usize) -> Result<([Vec<VertexId>; 2], bool)> {
-        let (mut neighbours, mut truncated) = ([Vec::new(), Vec::new()], false);
+    fn neighbours_of(&self, user: UserId, limit: usize) -> Result<Others> {
         self.graph.read_edges(|edges| {
-            let vertex = self.users.find(user, &pin());
-            for (side, found) in Side::BOTH.into_iter().zip(&mut neighbours) {
-                truncated |= edges.neighbours(vertex, side, limit, found) > limit;
-                found.retain(|&other| other != vertex);
+            let (vertex, mut others) = (self.users.find(user, &pin()), Others::default());
+            for side in Side::BOTH {
+                others.follows = others.vertices.len();
+                others.truncated |=
+                    edges.neighbours(vertex, side, limit, &mut others.vertices) > limit;
+                others.vertices.retain(|&other| other != vertex);
             }
-        })?;
-        Ok((neighbours, truncated))
+            if self.graph.is_weighted() {
+                let (heads, tails) = others.vertices.split_at(others.follows);
+                let out = heads.iter().map(|&head| (vertex, head));
+                let all = Vec::from_iter(out.chain(tails.iter().map(|&tail| (tail, vertex))));
+                edges.weights(&all, &mut others.weights);
+            }
+            others
+        })
     }
 }

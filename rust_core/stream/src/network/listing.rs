@@ -19,6 +19,8 @@ pub struct Subgraph {
     pub degrees: Vec<u32>,
     /// The followees as indices into `users`, by follower, and in order for each.
     pub heads: Vec<u32>,
+    /// One for each of `heads`, if the graph has weights.
+    pub weights: Vec<f64>,
 }
 
 impl Network {
@@ -47,7 +49,7 @@ impl Network {
     pub fn subgraph(&self, community: Option<CommunityId>) -> Result<Subgraph> {
         let guard = &pin();
         // Each user with its vertex, its community, and where its followees are in `heads`.
-        let (mut rows, mut heads) = (Vec::new(), Vec::<VertexId>::new());
+        let (mut rows, mut heads, mut weights) = (Vec::new(), Vec::<VertexId>::new(), Vec::new());
         self.graph.exclusive(|graph| {
             let mut add = |vertex, id: Option<CommunityId>, followees: std::ops::Range<usize>| {
                 let named = self.users.id(vertex, guard).zip(id);
@@ -63,6 +65,10 @@ impl Network {
                     let start = heads.len();
                     let inside = |&head: &VertexId| graph.community(head) == community;
                     heads.extend(followees.drain(..).filter(inside));
+                    if self.graph.is_weighted() {
+                        let own = Vec::from_iter(heads[start..].iter().map(|&head| (vertex, head)));
+                        edges.weights(&own, &mut weights);
+                    }
                     add(vertex, community, start..heads.len());
                 }
                 return Ok(());
@@ -72,7 +78,7 @@ impl Network {
                 end += degree as usize;
                 add(vertex, graph.community(vertex), end - degree as usize..end);
             }
-            heads = adjacency.heads;
+            (heads, weights) = (adjacency.heads, adjacency.weights);
             Ok(())
         })?;
         rows.sort_unstable_by(|a, b| a.0.cmp(&b.0));
@@ -95,7 +101,14 @@ impl Network {
                 start + row.3.len()
             });
         });
+        let (mut ordered_weights, mut own) = (Vec::with_capacity(weights.len()), Vec::new());
+        for row in rows.iter().take_while(|_| !weights.is_empty()) {
+            own.extend(row.3.clone().map(|at| (indices[heads[at] as usize], weights[at])));
+            own.sort_unstable_by_key(|&(index, _)| index);
+            ordered_weights.extend(own.drain(..).map(|(_, weight)| weight));
+        }
         Ok(Subgraph {
+            weights: ordered_weights,
             users: rows.iter().map(|row| row.0).collect(),
             communities: rows.iter().map(|row| row.2).collect(),
             degrees: rows.iter().map(|row| row.3.len() as u32).collect(),

@@ -9,10 +9,12 @@ mod linearizability;
 mod links;
 mod listing;
 mod paths;
+mod saved;
 pub mod shards;
 mod suggestions;
 #[cfg(test)]
 mod tests;
+mod ties;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
@@ -20,12 +22,13 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use crossbeam_epoch::{Guard, pin};
 use livescc_graph::{CommunityId, Graph, NONE, Update, VertexId};
+use parking_lot::Mutex;
 
-pub use self::batch::PendingBatch;
 pub use self::links::{CommunityLinks, Links};
 pub use self::listing::Subgraph;
 pub use self::paths::Why;
 pub use self::suggestions::Suggestions;
+pub use self::ties::Degrees;
 pub use livescc_graph::{
     AlgorithmKind, CommunityCounts, Counters, EventRule, GraphError, Pool, Stats,
     with_notice_of_delay,
@@ -33,7 +36,8 @@ pub use livescc_graph::{
 
 use self::capture::Captures;
 use crate::ids::UserId;
-use crate::users::{Editor, FrozenIds, UserTable};
+use crate::ties::{Feed, Rule, Ties};
+use crate::users::{FrozenIds, UserTable};
 
 pub type Result<T> = std::result::Result<T, GraphError>;
 
@@ -46,6 +50,8 @@ const SLICE: usize = if cfg!(test) { 16 } else { 16_384 };
 pub struct Network {
     graph: Graph,
     users: Arc<UserTable>,
+    rule: Rule,
+    ties: Mutex<Ties>,
     captures: Captures,
     last_made_up: AtomicU64,
 }
@@ -56,12 +62,19 @@ impl Network {
     }
 
     pub fn with_algorithm(algorithm: AlgorithmKind, workers: usize) -> Self {
-        Self::assemble(Graph::new(algorithm, workers), UserTable::with_room_for(0))
+        Self::with_ties(algorithm, Rule::default(), Feed::default(), workers)
+    }
+
+    pub fn with_ties(algorithm: AlgorithmKind, rule: Rule, feed: Feed, workers: usize) -> Self {
+        let new = if rule.weights.is_some() { Graph::weighted } else { Graph::new };
+        let network = Self::assemble(new(algorithm, workers), UserTable::with_room_for(0));
+        Self { rule, ties: Ties::new(rule, feed).into(), ..network }
     }
 
     fn assemble(graph: Graph, users: UserTable) -> Self {
         let (users, captures) = (Arc::new(users), Captures::default());
-        Self { graph, users, captures, last_made_up: AtomicU64::new(0) }
+        let (rule, ties) = (Rule::default(), Ties::new(Rule::default(), Feed::default()).into());
+        Self { graph, users, rule, ties, captures, last_made_up: AtomicU64::new(0) }
     }
 
     pub fn algorithm(&self) -> AlgorithmKind {
@@ -76,19 +89,25 @@ impl Network {
         self.pool().workers()
     }
 
-    /// For loading what refers to users by vertex.
-    pub fn with_users<T>(&self, work: impl FnOnce(&mut Editor) -> T) -> T {
-        work(&mut self.users.edit(&pin()))
-    }
-
     /// For saving what refers to users by vertex.
-    pub fn freeze_ids(&self) -> FrozenIds {
+    fn freeze_ids(&self) -> FrozenIds {
         self.users.freeze()
     }
 
     /// Without `create`, does nothing if either user is missing.
     pub fn add_edge(&self, follower: UserId, followee: UserId, create: bool) -> Result<bool> {
-        self.update(|guard| match create {
+        self.add_weighted([follower, followee], 1.0, create)
+    }
+
+    /// The weight is finite and from 0 up. The rule says what it does to the edge's.
+    #[inline]
+    pub fn add_weighted(
+        &self,
+        [follower, followee]: [UserId; 2],
+        weight: f64,
+        create: bool,
+    ) -> Result<bool> {
+        self.update_weighted(weight, |guard| match create {
             true => Ok(Update::AddEdge(self.enter(follower, guard)?, self.enter(followee, guard)?)),
             false => Ok(self.on_edge(Update::Connect, follower, followee, guard)),
         })
@@ -154,16 +173,6 @@ impl Network {
         })
     }
 
-    /// How many of these follows there are.
-    pub fn count_edges<'a>(&self, follows: impl Iterator<Item = [UserId<'a>; 2]>) -> Result<usize> {
-        self.graph.read_edges(|edges| {
-            let guard = &pin();
-            let ends = follows.map(|users| users.map(|user| self.users.find(user, guard)));
-            let known = ends.filter(|ends| !ends.contains(&NONE));
-            edges.count_edges(&Vec::from_iter(known.map(|[tail, head]| (tail, head))))
-        })
-    }
-
     pub fn community_count(&self) -> Result<u64> {
         self.graph.community_count()
     }
@@ -186,7 +195,19 @@ impl Network {
     }
 
     fn update(&self, resolve: impl Fn(&Guard) -> Result<Update>) -> Result<bool> {
+        self.update_weighted(1.0, resolve)
+    }
+
+    #[inline]
+    fn update_weighted(
+        &self,
+        weight: f64,
+        resolve: impl Fn(&Guard) -> Result<Update>,
+    ) -> Result<bool> {
         let guard = &pin();
+        if !self.rule.is_plain() {
+            return self.amend(|| resolve(guard), weight);
+        }
         self.graph.update_with(&self.users.order(guard), || resolve(guard))
     }
 

@@ -1,4 +1,4 @@
-//! The shortest follow path each way between two users, by a two-way breadth-first search.
+//! The shortest follow path each way between two users, and with directions ignored, by a two-way breadth-first search.
 //!
 //! A search reads `SLICE` edges at a time and lets batches in between, so it never stalls
 //! ingest. The path that it returns is checked to stand, whole, in the last slice.
@@ -19,6 +19,9 @@ pub struct Why {
     pub b_to_a: Option<IdList>,
     /// Whether a search stopped at the limit, so that a missing path may yet exist.
     pub truncated: bool,
+    /// The same two, for a path from `a` to `b` that may go against the follows.
+    pub either_way: Option<IdList>,
+    pub either_way_truncated: bool,
 }
 
 enum PathResult<Path> {
@@ -49,6 +52,7 @@ impl Ball {
 
 struct PathSearch {
     ends: [VertexId; 2],
+    is_directed: bool,
     balls: [Ball; 2],
     /// The side that is growing by a level, and what remains of its old rim.
     side: Side,
@@ -59,10 +63,11 @@ struct PathSearch {
 }
 
 impl PathSearch {
-    fn new(ends: [VertexId; 2]) -> Self {
+    fn new(ends: [VertexId; 2], is_directed: bool) -> Self {
         let balls = ends.map(Ball::around);
         Self {
             ends,
+            is_directed,
             balls,
             side: Side::Out,
             level: Vec::new(),
@@ -92,9 +97,13 @@ impl PathSearch {
                 }
             } else if let Some(vertex) = self.level.pop() {
                 self.vertex = vertex;
-                let coming = [vertex].into_iter().chain(self.level.iter().rev().copied());
-                edges.expect(coming, self.side, *work_left);
-                edges.neighbours(vertex, self.side, *work_left, &mut self.neighbours);
+                for side in
+                    Side::BOTH.into_iter().filter(|&it| it == self.side || !self.is_directed)
+                {
+                    let coming = [vertex].into_iter().chain(self.level.iter().rev().copied());
+                    edges.expect(coming, side, *work_left);
+                    edges.neighbours(vertex, side, *work_left, &mut self.neighbours);
+                }
             } else {
                 let forward_is_smaller = self.balls[0].rim.len() <= self.balls[1].rim.len();
                 self.side = if forward_is_smaller { Side::Out } else { Side::In };
@@ -118,20 +127,23 @@ impl PathSearch {
 }
 
 impl Network {
-    /// Each direction reads at most `limit` edges. A user who is missing has no paths.
+    /// Each of the three searches reads at most `limit` edges. A user who is missing has no paths.
     pub fn why(&self, a: UserId, b: UserId, limit: usize) -> Result<Why> {
-        let mut truncated = false;
-        let mut path = |from, to| {
-            let verdict = self.shortest_path([from, to], limit)?;
-            truncated |= matches!(verdict, PathResult::OutOfWork);
-            Ok(if let PathResult::Found(path) = verdict { Some(path) } else { None })
+        let path = |ends, is_directed| {
+            Ok(match self.shortest_path(ends, is_directed, limit)? {
+                PathResult::Found(path) => (Some(path), false),
+                verdict => (None, matches!(verdict, PathResult::OutOfWork)),
+            })
         };
-        Ok(Why { a_to_b: path(a, b)?, b_to_a: path(b, a)?, truncated })
+        let ((a_to_b, there), (b_to_a, back)) = (path([a, b], true)?, path([b, a], true)?);
+        let (either_way, either_way_truncated) = path([a, b], false)?;
+        Ok(Why { a_to_b, b_to_a, truncated: there || back, either_way, either_way_truncated })
     }
 
     fn shortest_path(
         &self,
         users: [UserId; 2],
+        is_directed: bool,
         mut work_left: usize,
     ) -> Result<PathResult<IdList>> {
         let mut unfinished: Option<PathSearch> = None;
@@ -142,11 +154,14 @@ impl Network {
                 return Some(PathResult::NoPath);
             }
             let resumed = unfinished.take().filter(|search| search.ends == ends);
-            let mut search = resumed.unwrap_or_else(|| PathSearch::new(ends));
+            let mut search = resumed.unwrap_or_else(|| PathSearch::new(ends, is_directed));
             match search.advance(edges, &mut work_left) {
                 Some(PathResult::Found(path)) => {
                     // If a batch has broken the path, the next slice starts afresh.
-                    let stands = path.windows(2).all(|pair| edges.has_edge(pair[0], pair[1]));
+                    let stands = path.windows(2).all(|pair| {
+                        edges.has_edge(pair[0], pair[1])
+                            || (!is_directed && edges.has_edge(pair[1], pair[0]))
+                    });
                     let names = path.iter().filter_map(|&vertex| self.users.id(vertex, guard));
                     stands.then(|| PathResult::Found(names.collect()))
                 }

@@ -10,8 +10,8 @@ use super::user_map::UserMap;
 use crate::ids::UserId;
 use crate::network::AlgorithmKind;
 use crate::outcome::{Change, Changes, CommunityId};
+use crate::ties::Mistimed;
 use crate::users::SharedId;
-use crate::window::Mistimed;
 
 const SLICE: usize = if cfg!(test) { 16 } else { 4096 };
 

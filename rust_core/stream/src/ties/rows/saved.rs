@@ -2,6 +2,7 @@
 //!
 //! ```text
 //! rows:         user ids; for each row: follower u32, key [12], followee u32, log position u64
+//! row-shares:   if rows have shares; for each row in turn: stamp i64, serial u64
 //! row-history:  three flags, the latest stray's position u64, the last truncate if any, and
 //!               each partition with the key of the delete that it ended with
 //! filled-keys:  if there are any; a flag, and for each: key [12], log position u64, time u64
@@ -17,6 +18,7 @@ use super::table::{RowTable, StoredRow};
 use crate::snapshot::{
     SectionReader, SectionWriter, Sections, Snapshot, SnapshotError, TableCapture,
 };
+use crate::ties::steps::ShareId;
 use crate::users::{Editor, FrozenIds, LoadedIds, SavedIds};
 use livescc_formats::{LogPlace, RecordKey};
 
@@ -29,16 +31,26 @@ impl Rows {
         }
         snapshot.defer(move |snapshot| {
             let (mut rows, mut ids) = (Vec::with_capacity(count), SavedIds::default());
-            rows.extend(capture.flatten().map(|(_, row)| row));
-            rows.iter().flat_map(|row| row.edge).for_each(|user| _ = ids.index(user));
+            let mut shares = SectionWriter::default();
+            for (_, StoredRow { key, edge, position, share }) in capture.flatten() {
+                rows.push((key, edge, position));
+                if share.serial > 0 {
+                    shares.i64(share.stamp);
+                    shares.u64(share.serial);
+                }
+            }
+            if !shares.0.is_empty() {
+                snapshot.add("row-shares", shares.0);
+            }
+            rows.iter().flat_map(|row| row.1).for_each(|user| _ = ids.index(user));
             let mut out = SectionWriter::default();
             ids.save(&users, &mut out);
             out.0.reserve_exact(28 * rows.len());
-            for row in rows {
-                out.u32(ids.index(row.edge[0]));
-                out.array(row.key.0);
-                out.u32(ids.index(row.edge[1]));
-                out.u64(row.position);
+            for (key, edge, position) in rows {
+                out.u32(ids.index(edge[0]));
+                out.array(key.0);
+                out.u32(ids.index(edge[1]));
+                out.u64(position);
             }
             snapshot.add("rows", out.0);
             Ok(())
@@ -50,12 +62,14 @@ impl Rows {
         sections: &Sections<'_>,
         users: &mut Editor,
         has_follows: bool,
+        forgets_expired: bool,
     ) -> Result<Self, SnapshotError> {
         let is_first = sections.version == 1;
         let mut saved =
             SectionReader::new(sections.require(if is_first { "record-keys" } else { "rows" })?);
         let ids = LoadedIds::load(&mut saved, users)?;
-        let mut table = RowTable::default();
+        let (mut table, mut due) = (RowTable::default(), Vec::new());
+        let mut shares = sections.get("row-shares").map(SectionReader::new);
         while !saved.is_empty() {
             let (follower, key) = (ids.vertex(&mut saved)?, RecordKey(saved.array()?));
             let edge = [follower, ids.vertex(&mut saved)?];
@@ -63,7 +77,12 @@ impl Rows {
                 true => (key.and(users.id(follower).spell(&mut itoa::Buffer::new())), 0),
                 false => (key, saved.u64()?),
             };
-            table.insert(StoredRow { key, edge, position }, users);
+            let share = match &mut shares {
+                Some(shares) => ShareId { stamp: shares.i64()?, serial: shares.u64()? },
+                None => ShareId::default(),
+            };
+            table.insert(StoredRow { key, edge, position, share }, users);
+            due.extend(forgets_expired.then_some((share.stamp, key.0)));
         }
         let mut history = match is_first {
             true => FeedHistory { has_strays: has_follows, ..FeedHistory::default() },
@@ -72,7 +91,10 @@ impl Rows {
         if let Some(section) = sections.get("filled-keys") {
             history.filled = FilledKeys::load(section)?;
         }
-        Ok(Self { table: Arc::new(table.into()), history })
+        let mut rows = Self { table: Arc::new(table.into()), history, ..Self::default() };
+        due.sort_unstable();
+        due.into_iter().for_each(|(stamp, key)| rows.due.push(stamp, key));
+        Ok(rows)
     }
 }
 

@@ -6,13 +6,13 @@
 
 use super::Window;
 use super::clock::Clock;
-use super::stamp::is_follow;
 use super::users::UserStamps;
-use crate::network::Network;
 use crate::snapshot::{
     SectionReader, SectionWriter, Sections, Snapshot, SnapshotError, TableCapture, damaged,
 };
-use crate::users::{Editor, FrozenIds, LoadedIds};
+use crate::ties::pending::PendingBatch;
+use crate::ties::stamp::is_follow;
+use crate::users::{FrozenIds, LoadedIds};
 use livescc_formats::time::FURTHEST;
 
 impl Window {
@@ -43,25 +43,22 @@ impl Window {
     }
 
     /// `None` if the snapshot was made without a window.
-    pub fn load(sections: &Sections<'_>, network: &Network) -> Result<Option<Self>, SnapshotError> {
-        let read = |window| network.with_users(|ids| Self::read(window, sections, network, ids));
-        sections.get("window").map(read).transpose()
-    }
-
-    fn read(
-        section: &[u8],
+    pub(in crate::ties) fn load(
         sections: &Sections<'_>,
-        network: &Network,
-        ids: &mut Editor,
-    ) -> Result<Self, SnapshotError> {
-        let saved = &mut SectionReader::new(section);
+        forgets_idle: bool,
+        batch: &mut PendingBatch,
+    ) -> Result<Option<Self>, SnapshotError> {
+        let Some(saved) = &mut sections.get("window").map(SectionReader::new) else {
+            return Ok(None);
+        };
+        let ids = &mut batch.users;
         let clock = Clock::new(saved.i64()?, saved.i64()?);
         if !(-FURTHEST..=FURTHEST).contains(&clock.now) {
             return Err(damaged("the window's time is out of range"));
         }
         let listed = LoadedIds::load(saved, ids)?;
         let users = UserStamps::load(saved, &listed)?;
-        let mut window = Self { clock, users, ..Self::new(clock.window) };
+        let mut window = Self { clock, users, ..Self::new(clock.window, forgets_idle) };
         let mut edges = window.edges.lock();
         while !saved.is_empty() {
             let (edge, stamp) = ([listed.vertex(saved)?, listed.vertex(saved)?], saved.i64()?);
@@ -77,13 +74,14 @@ impl Window {
             window.users.load_absent(saved, &listed, ids)?;
         }
         for &vertex in &listed.0 {
-            if network.has_user(ids.id(vertex)) != Ok(window.users.get(vertex).exists()) {
+            let (is_present, exists) = (batch.has_user(vertex), window.users.get(vertex).exists());
+            if is_present != exists && !(exists && forgets_idle) {
                 return Err(damaged("the window and the graph have different users"));
             }
             if !window.users.knows(vertex) {
-                window.hold_absent(vertex, ids);
+                window.hold_absent(vertex, &mut batch.users);
             }
         }
-        Ok(window)
+        Ok(Some(window))
     }
 }

@@ -3,39 +3,41 @@
 use livescc_graph::{Side, Update, VertexId};
 
 use super::review::{Review, Verdict};
-use super::table::{Edge, RowTable, StoredRow};
-use crate::network::PendingBatch;
+use super::table::{RowTable, StoredRow};
+use crate::ties::pending::PendingBatch;
+use crate::ties::rule::Feed;
+use crate::ties::shares::Shares;
+use crate::ties::stamp::Stamp;
+use crate::ties::steps::{Edge, ShareId, Steps};
 use livescc_formats::{ChangeKind, Chunk, Extra, RecordKey, RowChange, Time, UNTIMED};
-
-#[derive(Default)]
-pub struct Expanded {
-    pub updates: Vec<Update>,
-    pub times: Vec<Time>,
-    /// The updates come after the removal of every edge.
-    pub truncates: bool,
-}
 
 pub(super) struct Expander<'a, 'b> {
     pub table: &'a mut RowTable,
+    pub fresh: &'a mut Vec<(Stamp, RecordKey)>,
+    pub shares: &'a mut Shares,
     pub batch: &'a mut PendingBatch<'b>,
     pub review: &'a Review,
-    pub is_undirected: bool,
-    pub out: Expanded,
+    pub feed: Feed,
+    pub is_weighted: bool,
+    /// Of the event at hand.
+    pub weight: f64,
+    pub out: Steps<'static>,
     /// Where in `out` the last truncate ended, and the edges that it left.
     pub survivors: Option<(usize, Vec<Edge>)>,
 }
 
 impl Expander<'_, '_> {
-    /// `updates` has one for each of the chunk's events.
-    pub fn expand(mut self, chunk: &Chunk, updates: &[Update]) -> Expanded {
+    pub fn expand(mut self, chunk: &Chunk, steps: &Steps) -> (Steps<'static>, bool) {
         if self.review.forgets {
             self.table.retain(|_| false, &mut self.batch.users);
+            // Their follows stay.
+            self.table.take_gone();
         }
         let cut = chunk.extras.iter().rfind(|(_, extra)| *extra == Extra::Truncates);
-        self.out.truncates = cut.is_some();
         let mut extras = chunk.extras.iter().peekable();
         let mut verdicts = self.review.verdicts.iter().peekable();
-        for (index, &update) in updates.iter().enumerate() {
+        for (index, &update) in steps.updates.iter().enumerate() {
+            self.weight = steps.weight(index);
             let time = chunk.times.get(index).copied().unwrap_or(UNTIMED);
             let extra = extras.next_if(|(at, _)| *at == index).map(|(_, extra)| extra);
             let verdict = verdicts.next_if(|(at, _)| *at == index).map(|&(_, verdict)| verdict);
@@ -58,41 +60,79 @@ impl Expander<'_, '_> {
                 (Some(Verdict::EndsPair(key, before)), _) => self.end_pair(edge, key, before),
                 (None, Some(Extra::Row(change))) => self.change(change, edge, is_follow, time),
                 (None, Some(&Extra::Creates(key))) => {
-                    let before = self.remember(key, edge, 0);
+                    let share = self.new_share(key, time);
+                    let before = self.remember(key, edge, 0, share);
                     self.release(before);
-                    self.set(edge, true, time);
+                    self.set_share(edge, true, time, share);
                 }
                 (None, Some(&Extra::Deletes(key, _))) => {
                     let held = self.table.remove(key, &mut self.batch.users);
                     self.release(held);
                 }
                 (None, Some(Extra::DeletesAll)) => self.delete_all(edge[0]),
-                (None, Some(Extra::Mutual)) if !self.is_undirected => {
+                (None, Some(Extra::Mutual))
+                    if !self.feed.is_undirected && !self.is_one_way(edge) =>
+                {
                     self.set([edge[1], edge[0]], is_follow, time);
                     self.set(edge, is_follow, time);
                 }
                 (None, _) => self.set(edge, is_follow, time),
             }
         }
+        // No other share has a row's id, so it can leave after all else.
+        for (edge, share) in self.table.take_gone() {
+            if self.is_weighted {
+                self.set_share(edge, false, UNTIMED, Some(share));
+            }
+        }
         self.table.shrink(&mut self.batch.users);
-        self.out
+        (self.out, cut.is_some())
     }
 
     fn push(&mut self, update: Update, time: Time) {
         self.out.updates.push(update);
-        self.out.times.push(time);
-    }
-
-    fn set(&mut self, [follower, followee]: Edge, stands: bool, time: Time) {
-        let update = if stands { Update::AddEdge } else { Update::RemoveEdge };
-        self.push(update(follower, followee), time);
-        if self.is_undirected {
-            self.push(update(followee, follower), time);
+        self.out.times.to_mut().push(time);
+        if self.is_weighted {
+            self.out.weights.to_mut().push(self.weight);
         }
     }
 
+    fn set(&mut self, edge: Edge, stands: bool, time: Time) {
+        self.set_share(edge, stands, time, None);
+    }
+
+    /// With a share, it adds or takes away only that.
+    fn set_share(&mut self, edge @ [a, b]: Edge, stands: bool, time: Time, share: Option<ShareId>) {
+        let update = if stands { Update::AddEdge } else { Update::RemoveEdge };
+        let ways = if self.feed.is_undirected && !self.is_one_way(edge) { 2 } else { 1 };
+        for update in [update(a, b), update(b, a)].into_iter().take(ways) {
+            if let Some(share) = share.filter(|_| self.is_weighted) {
+                self.out.shares.push((self.out.updates.len(), share));
+            }
+            self.push(update, time);
+        }
+    }
+
+    /// A follow of oneself must not weigh double.
+    fn is_one_way(&self, [follower, followee]: Edge) -> bool {
+        self.is_weighted && follower == followee
+    }
+
+    /// For a row's follow, if anything will ask for its weight or its time.
+    fn new_share(&mut self, key: RecordKey, time: Time) -> Option<ShareId> {
+        if !(self.is_weighted || self.feed.forgets_idle) {
+            return None;
+        }
+        if self.feed.window.is_none() {
+            return Some(self.shares.next_id(0));
+        }
+        let stamp = if time == UNTIMED { ShareId::UNDATED } else { 2 * time };
+        self.fresh.push((stamp, key));
+        Some(self.shares.next_id(stamp))
+    }
+
     fn is_held(&self, edge: Edge) -> bool {
-        self.table.holds(edge) || (self.is_undirected && self.table.holds([edge[1], edge[0]]))
+        self.table.holds(edge) || (self.feed.is_undirected && self.table.holds([edge[1], edge[0]]))
     }
 
     /// Ends each of the edges that no row holds.
@@ -104,8 +144,15 @@ impl Expander<'_, '_> {
         }
     }
 
-    fn remember(&mut self, key: RecordKey, edge: Edge, position: u64) -> Option<Edge> {
-        self.table.insert(StoredRow { key, edge, position }, &mut self.batch.users)
+    fn remember(
+        &mut self,
+        key: RecordKey,
+        edge: Edge,
+        position: u64,
+        share: Option<ShareId>,
+    ) -> Option<Edge> {
+        let share = share.unwrap_or_default();
+        self.table.insert(StoredRow { key, edge, position, share }, &mut self.batch.users)
     }
 
     fn user_update(&mut self, update: Update, time: Time) {
@@ -125,8 +172,10 @@ impl Expander<'_, '_> {
         let is_export = change.kind == ChangeKind::Export;
         let key = change.remembered_key().filter(|_| !is_export || self.review.exports_have_keys);
         let position = change.log.map_or(0, |log| log.position);
+        let share = key.filter(|_| is_follow).and_then(|key| self.new_share(key, time));
+        let is_first = self.is_weighted && is_follow && !self.is_held(edge);
         let before = key.and_then(|key| match is_follow {
-            true => self.remember(key, edge, position),
+            true => self.remember(key, edge, position, share),
             false => self.table.remove(key, &mut self.batch.users),
         });
         let exported = self.take_exported(change, [before, shown, is_follow.then_some(edge)]);
@@ -140,8 +189,14 @@ impl Expander<'_, '_> {
             None if key.is_some() => self.release(shown),
             None => shown.into_iter().for_each(|old| self.set(old, false, UNTIMED)),
         }
+        // What a row that is not remembered weighed is unknown, so its new weight is the edge's.
+        let held_it = shown == Some(edge) || (key.is_some() && change.unless_known.is_some());
+        let renews = change.is_only_row || (change.kind == ChangeKind::Update && held_it);
+        if is_first && renews && before.or(exported).is_none() {
+            self.set(edge, false, UNTIMED);
+        }
         if is_follow {
-            self.set(edge, true, time);
+            self.set_share(edge, true, time, share);
         }
     }
 
@@ -174,17 +229,14 @@ impl Expander<'_, '_> {
     fn delete_all(&mut self, user: VertexId) {
         let mut edges = self.table.remove_side(user, Side::Out, &mut self.batch.users);
         if self.review.history.has_strays && self.batch.has_user(user) {
-            edges.extend(self.batch.neighbours(user, Side::Out).map(|followee| [user, followee]));
+            edges.extend(self.batch.edges_on(user, Side::Out));
         }
         self.release(edges);
     }
 
     fn truncate(&mut self, position: u64) {
         self.table.retain(|row| row.position > position, &mut self.batch.users);
-        let (since, mut edges) = self
-            .survivors
-            .take()
-            .unwrap_or_else(|| (0, self.batch.edges().into_iter().map(Edge::from).collect()));
+        let (since, mut edges) = self.survivors.take().unwrap_or_else(|| (0, self.batch.edges()));
         edges.extend(self.out.updates[since..].iter().filter_map(|update| match *update {
             Update::AddEdge(follower, followee) => Some([follower, followee]),
             _ => None,

@@ -7,13 +7,14 @@ use livescc_graph::GraphError;
 
 use super::filled::{FilledKeys, pair_key};
 use super::table::RowTable;
-use crate::engine::Settings;
 use crate::events::Op;
 use crate::ids::UserId;
-use crate::network::Network;
 use livescc_formats::{
     ChangeKind, Chunk, Extra, FilledKey, LogPlace, RecordKey, Reject, RowChange,
 };
+
+/// Says whether an edge is kept, be it one that counts or not.
+pub type Stands<'a> = &'a dyn Fn([UserId<'_>; 2]) -> Result<bool, GraphError>;
 
 const NO_LSN: &str = "the records have no source.lsn";
 
@@ -99,8 +100,8 @@ pub(super) fn review(
     chunk: &Chunk,
     history: &FeedHistory,
     table: &RowTable,
-    network: &Network,
-    settings: &Settings,
+    stands: Stands,
+    has_window: bool,
 ) -> Result<Review, ReviewError> {
     if let Some(doubt) = &chunk.doubt {
         return Err(ReviewError::Doubt(doubt.clone()));
@@ -126,7 +127,7 @@ pub(super) fn review(
 
     let needs_memory = changes(chunk)
         .any(|(_, it)| it.unless_known.is_some() && (history.has_strays || it.filled.is_some()));
-    let mut known = Known { chunk, table, network, present: HashSet::new(), followed: None };
+    let mut known = Known { chunk, table, stands, present: HashSet::new(), followed: None };
     let (mut verdicts, mut rejects) = (Vec::new(), Vec::new());
     for &(index, ref extra) in &chunk.extras {
         let change = match extra {
@@ -156,7 +157,7 @@ pub(super) fn review(
             }
         } else if let (None, Some(reject)) = (verdict, &change.unless_known)
             && (history.has_strays || change.key.is_none())
-            && !known.settles(index, change, settings)?
+            && !known.settles(index, change, has_window)?
         {
             rejects.push(Reject::clone(reject));
             verdict = Some(Verdict::Dropped);
@@ -228,7 +229,7 @@ fn is_before(change: LogPlace, truncate: LogPlace) -> Result<bool, ReviewError> 
 struct Known<'a> {
     chunk: &'a Chunk,
     table: &'a RowTable,
-    network: &'a Network,
+    stands: Stands<'a>,
     /// The rows that the batch has touched.
     present: HashSet<RecordKey>,
     /// Where the batch first has each follow. Few batches need it.
@@ -245,7 +246,7 @@ impl<'a> Known<'a> {
         &mut self,
         index: usize,
         change: &'a RowChange,
-        settings: &Settings,
+        has_window: bool,
     ) -> Result<bool, GraphError> {
         if let Some(key) = change.remembered_key()
             && (self.knows(key) || change.exported_as.is_some_and(|key| self.knows(key)))
@@ -261,7 +262,7 @@ impl<'a> Known<'a> {
         Ok(match event.op {
             // An update to a follow that stands has changed some other column. Under a window
             // that cannot be told, and a follow that it replaced expires by itself.
-            Op::Follow if settings.window.is_some() => true,
+            Op::Follow if has_window => true,
             Op::Unfollow if !change.shows_old => false,
             _ => self.stands([event.first, event.second], index)?,
         })
@@ -298,7 +299,7 @@ impl<'a> Known<'a> {
     }
 
     fn stands(&mut self, edge: [UserId<'a>; 2], index: usize) -> Result<bool, GraphError> {
-        if self.network.has_edge(edge[0], edge[1])? {
+        if (self.stands)(edge)? {
             return Ok(true);
         }
         let followed = self.followed.get_or_insert_with(|| {

@@ -8,10 +8,10 @@ use hashbrown::hash_map::Entry;
 use livescc_graph::{VertexId, prefetch};
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::edges::Edge;
-use super::stamp::Stamp;
 use crate::ids::UserId;
 use crate::snapshot::{SectionReader, SectionWriter, SnapshotError};
+use crate::ties::stamp::Stamp;
+use crate::ties::steps::Edge;
 use crate::users::{Editor, FrozenIds, LoadedIds, SavedIds};
 
 /// How many removals outlast their users' ids. An event that is older than the window adds no edge
@@ -28,7 +28,7 @@ pub(super) struct UserTimes {
 impl UserTimes {
     const UNSEEN: Self = Self { seen: Stamp::MIN, floor: Stamp::MIN + 1 };
 
-    /// Whether it is in the graph.
+    /// Whether it is in the graph, or would be but for being idle.
     pub fn exists(self) -> bool {
         self.seen >= self.floor
     }
@@ -106,8 +106,15 @@ impl UserStamps {
         }
     }
 
-    /// Lets go of the vertices that were held for stamps below `limit`.
-    pub fn release_below(&mut self, limit: Stamp, ids: &mut Editor) {
+    /// Lets go of the vertices that were held for stamps below `limit`. Forgets the idle ones among
+    /// them too, and returns those.
+    pub fn release_below(
+        &mut self,
+        limit: Stamp,
+        ids: &mut Editor,
+        is_idle: impl Fn(VertexId) -> bool,
+    ) -> Vec<VertexId> {
+        let mut idle = Vec::new();
         while let Some(&Reverse((_, vertex))) = self.releases.peek().filter(|it| it.0.0 < limit) {
             self.releases.pop();
             if self.held[&vertex] >= limit {
@@ -118,6 +125,9 @@ impl UserStamps {
             if !user.exists() && user != UserTimes::UNSEEN {
                 self.old_removals.insert(digest(ids.id(vertex)), user.floor);
                 self.by_vertex[vertex as usize] = UserTimes::UNSEEN;
+            } else if user.exists() && is_idle(vertex) {
+                self.by_vertex[vertex as usize] = UserTimes::UNSEEN;
+                idle.push(vertex);
             }
             self.held.remove(&vertex);
             ids.release(vertex);
@@ -132,6 +142,7 @@ impl UserStamps {
             self.held.shrink_to_fit();
             self.releases.shrink_to_fit();
         }
+        idle
     }
 
     /// The ids of the users that it knows, and then each one's two stamps.

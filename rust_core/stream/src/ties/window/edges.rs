@@ -7,13 +7,11 @@
 use std::hash::BuildHasher;
 
 use foldhash::fast::RandomState;
-use livescc_graph::{NONE, VertexId, prefetch};
+use livescc_graph::{NONE, prefetch};
 
-use super::stamp::Stamp;
 use crate::snapshot::{Sliced, UndoLog};
-
-/// The follower and the followee.
-pub(super) type Edge = [VertexId; 2];
+use crate::ties::stamp::Stamp;
+use crate::ties::steps::Edge;
 
 const VACANT: Edge = [NONE; 2];
 const SLOTS: usize = 8;

@@ -1,8 +1,8 @@
 //! When something happened to an edge or a user, and whether it added or removed it.
 
 /// Twice the time, and one more for an unfollow or a removal, which thus wins a tie.
-pub(super) type Stamp = i64;
+pub type Stamp = i64;
 
-pub(super) fn is_follow(stamp: Stamp) -> bool {
+pub fn is_follow(stamp: Stamp) -> bool {
     stamp & 1 == 0
 }

@@ -1,0 +1,183 @@
+//! The ways through the stage of ties: a run's chunks, single calls under a rule, and hubs.
+//!
+//! The stage is locked first, then the graph, and then the table of user ids.
+
+use std::cmp::Reverse;
+
+use crossbeam_epoch::pin;
+use livescc_formats::{Chunk, Time};
+use livescc_graph::{Exclusive, NONE, Side, Update, VertexId, delay_ahead};
+use parking_lot::MutexGuard;
+
+use super::{Network, Result};
+use crate::ids::{IdList, UserId};
+use crate::outcome::Outcome;
+use crate::ties::{Mistimed, Passed, Review, ReviewError, Rule, Ties};
+
+/// Some users with their numbers of neighbours: the most first, and then in user order.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Degrees {
+    pub users: IdList,
+    pub degrees: Vec<u32>,
+}
+
+impl Network {
+    pub fn rule(&self) -> Rule {
+        self.rule
+    }
+
+    /// Waits for the batch that is under way.
+    pub(super) fn ties(&self) -> MutexGuard<'_, Ties> {
+        self.ties.try_lock().unwrap_or_else(|| {
+            delay_ahead();
+            self.ties.lock()
+        })
+    }
+
+    pub fn mistimed(&self) -> Mistimed {
+        self.ties().mistimed()
+    }
+
+    pub fn window_end(&self) -> Option<Time> {
+        self.ties().window_end()
+    }
+
+    /// How many edges are kept, but do not count.
+    pub fn aside_count(&self) -> u64 {
+        self.ties().aside_count() as u64
+    }
+
+    /// How many of these follows are kept, whether they count or not.
+    pub fn count_kept<'a>(&self, follows: impl Iterator<Item = [UserId<'a>; 2]>) -> Result<usize> {
+        self.count_kept_by(&self.ties(), follows)
+    }
+
+    fn count_kept_by<'a>(
+        &self,
+        ties: &Ties,
+        follows: impl Iterator<Item = [UserId<'a>; 2]>,
+    ) -> Result<usize> {
+        self.graph.read_edges(|edges| {
+            let guard = &pin();
+            let ends = follows.map(|users| users.map(|user| self.users.find(user, guard)));
+            let known = ends.filter(|ends| !ends.contains(&NONE));
+            let known = Vec::from_iter(known.map(|[tail, head]| (tail, head)));
+            edges.count_edges(&known) + ties.count_aside(known.iter().map(|&edge| edge.into()))
+        })
+    }
+
+    /// Decides which of the chunk's row changes can be applied, and changes nothing.
+    pub fn review(&self, chunk: &Chunk) -> std::result::Result<Review, ReviewError> {
+        let ties = &*self.ties();
+        ties.review(chunk, &|edge| Ok(self.count_kept_by(ties, [edge].into_iter())? > 0))
+    }
+
+    /// Applies a run's next batch.
+    pub fn apply_chunk(&self, chunk: &Chunk, review: Review) -> Result<Outcome> {
+        let ties = &mut *self.ties();
+        let is_literal = ties.is_literal(chunk);
+        let outcome = self.graph.exclusive(|graph| {
+            let updates = self.resolve(&chunk.events, !is_literal)?;
+            let passed = ties.pass_chunk((updates, chunk, &review), self.users.edit(&pin()), graph);
+            Ok(self.conclude(&passed, graph, true))
+        })?;
+        ties.conclude(review);
+        Ok(outcome)
+    }
+
+    /// Holds back other updates, and gives `work` what the stage makes of those that `resolve` gives.
+    pub(super) fn pass<T>(
+        &self,
+        (resolve, weights): (impl FnOnce(&Exclusive) -> Result<Vec<Update>>, &[f64]),
+        work: impl FnOnce(&Passed, &mut Exclusive) -> T,
+    ) -> Result<T> {
+        let mut ties = (!self.rule.is_plain()).then(|| self.ties());
+        self.graph.exclusive(|graph| {
+            let updates = resolve(graph)?;
+            let passed = match &mut ties {
+                None => updates.into(),
+                Some(ties) => ties.pass((updates, weights), self.users.edit(&pin()), graph),
+            };
+            Ok(work(&passed, graph))
+        })
+    }
+
+    /// A single call under a rule, which may change many edges. Says whether it changed anything.
+    #[cold]
+    pub(super) fn amend(&self, resolve: impl Fn() -> Result<Update>, weight: f64) -> Result<bool> {
+        let resolve = |graph: &Exclusive| {
+            let is_present = |user| graph.community(user).is_some();
+            Ok(match resolve()? {
+                Update::Connect(a, b) if is_present(a) && is_present(b) => {
+                    vec![Update::AddEdge(a, b)]
+                }
+                Update::Connect(..) => Vec::new(),
+                update => vec![update],
+            })
+        };
+        self.pass((resolve, &[weight]), |passed, graph| {
+            if !passed.updates.is_empty() {
+                self.captures.preserve(&passed.updates, graph);
+                graph.amend(&passed.updates, &passed.weights, &self.users.order(&pin()));
+            }
+            passed.changes_aside || !passed.updates.is_empty()
+        })
+    }
+
+    /// The `limit` largest hubs, and how many there are.
+    pub fn hubs(&self, limit: usize) -> (Degrees, usize) {
+        let ties = self.ties();
+        let all: Vec<_> = if limit == 0 { Vec::new() } else { ties.hubs().collect() };
+        (self.largest(all, limit), ties.hub_count())
+    }
+
+    /// The `limit` members of a largest community who have the most neighbours. O(users).
+    pub fn giants_hubs(&self, limit: usize) -> Result<Degrees> {
+        self.graph.exclusive(|graph| {
+            let mut sizes = foldhash::HashMap::<_, u32>::default();
+            let ids = (1..graph.end()).filter_map(|vertex| graph.community(vertex));
+            ids.for_each(|id| *sizes.entry(id).or_default() += 1);
+            let largest = sizes.into_iter().max_by_key(|&(id, size)| (size, Reverse(id)));
+            let is_member = |&it: &VertexId| graph.community(it) == largest.map(|it| it.0);
+            let members: Vec<_> = (1..graph.end()).filter(is_member).collect();
+
+            // A user's edges bound its neighbours, so few users' lists need to be read.
+            let (mut edges, mut others) = (graph.edges(), Vec::new());
+            let mut bounds: Vec<_> = members.iter().map(|&vertex| (0, vertex)).collect();
+            for side in Side::BOTH {
+                for (index, (bound, vertex)) in bounds.iter_mut().enumerate() {
+                    edges.expect(members[index..].iter().copied(), side, 0);
+                    *bound += edges.neighbours(*vertex, side, 0, &mut others);
+                }
+            }
+            bounds.sort_unstable_by_key(|&(bound, _)| Reverse(bound));
+            let (mut found, mut best) = (Vec::new(), Vec::new());
+            for (bound, vertex) in bounds {
+                if best.len() == limit && best.last().is_none_or(|&Reverse(least)| bound < least) {
+                    break;
+                }
+                others = vec![vertex];
+                for side in Side::BOTH {
+                    edges.neighbours(vertex, side, usize::MAX, &mut others);
+                }
+                others.sort_unstable();
+                others.dedup();
+                found.push((vertex, others.len() as u32 - 1));
+                best.push(Reverse(others.len() - 1));
+                best.sort_unstable();
+                best.truncate(limit);
+            }
+            Ok(self.largest(found, limit))
+        })
+    }
+
+    fn largest(&self, degrees: Vec<(VertexId, u32)>, limit: usize) -> Degrees {
+        let guard = &pin();
+        let named = |(vertex, degree)| Some((Reverse(degree), self.users.id(vertex, guard)?));
+        let mut rows: Vec<(Reverse<u32>, UserId)> = degrees.into_iter().filter_map(named).collect();
+        rows.sort_unstable();
+        rows.truncate(limit);
+        let degrees = rows.iter().map(|row| row.0.0).collect();
+        Degrees { users: rows.iter().map(|row| row.1).collect(), degrees }
+    }
+}

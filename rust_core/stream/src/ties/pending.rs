@@ -1,0 +1,46 @@
+//! The users and edges as they stand before a batch, whether the edges count or not.
+
+use livescc_graph::{Exclusive, Side, VertexId};
+
+use super::aside::Aside;
+use super::steps::Edge;
+use crate::users::Editor;
+
+pub(super) struct PendingBatch<'a> {
+    pub users: Editor<'a>,
+    pub graph: &'a Exclusive<'a>,
+    pub aside: &'a mut Aside,
+}
+
+impl PendingBatch<'_> {
+    #[inline]
+    pub fn has_user(&self, vertex: VertexId) -> bool {
+        self.graph.community(vertex).is_some()
+    }
+
+    /// Along edges that count.
+    pub fn stored_neighbours(&self, vertex: VertexId, side: Side) -> Vec<VertexId> {
+        let mut found = Vec::new();
+        self.graph.edges().neighbours(vertex, side, usize::MAX, &mut found);
+        found
+    }
+
+    pub fn edges_on(&self, user: VertexId, side: Side) -> impl Iterator<Item = Edge> {
+        let edge = move |other| if side == Side::Out { [user, other] } else { [other, user] };
+        let stored = self.stored_neighbours(user, side).into_iter().map(edge);
+        stored.chain(self.aside.of_user(user, side).map(|(edge, _)| edge))
+    }
+
+    /// A follow of oneself comes twice.
+    pub fn edges_of(&self, user: VertexId) -> impl Iterator<Item = Edge> {
+        Side::BOTH.into_iter().flat_map(move |side| self.edges_on(user, side))
+    }
+
+    pub fn edges(&self) -> Vec<Edge> {
+        let from = |tail| {
+            self.graph.edges().expect(tail..self.graph.end(), Side::Out, usize::MAX);
+            self.edges_on(tail, Side::Out)
+        };
+        (1..self.graph.end()).flat_map(from).collect()
+    }
+}
