@@ -81,7 +81,7 @@ impl Events {
         &self.users
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, event: Event<'_>) {
         self.ops.push(event.op);
         self.users.push(event.first);

@@ -102,20 +102,23 @@ impl IdList {
         self.keys.is_empty()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, id: UserId<'_>) {
         match id {
             UserId::Number(number) => {
                 debug_assert!(number <= MAX_NUMBER);
                 self.keys.push(number);
             }
-            UserId::Text(text) => {
-                assert!(text.len() <= MAX_ID_BYTES);
-                let place = (self.text.len() as u64) << LENGTH_BITS | text.len() as u64;
-                self.keys.push(TEXT_FLAG | place);
-                self.text.push_str(text);
-            }
+            UserId::Text(text) => self.push_text(text),
         }
+    }
+
+    #[inline]
+    fn push_text(&mut self, text: &str) {
+        assert!(text.len() <= MAX_ID_BYTES);
+        let place = (self.text.len() as u64) << LENGTH_BITS | text.len() as u64;
+        self.keys.push(TEXT_FLAG | place);
+        self.text.push_str(text);
     }
 
     #[inline]

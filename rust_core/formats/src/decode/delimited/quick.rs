@@ -3,6 +3,7 @@
 //! It takes only rows with no padding or escapes, which make a plain follow or unfollow. All else
 //! is left to `Table`, which is the definition; tests/formats/test_tables.py holds the two equal.
 
+use crate::decode::json::scan::{equal, length_until};
 use crate::decode::row::builder::Written;
 use crate::events::{Event, Op};
 use crate::ids::UserId;
@@ -104,20 +105,9 @@ fn says_nothing(value: &str, role: Role) -> bool {
     )
 }
 
-/// How many bytes come before either of two; eight at a step.
+/// How many bytes come before either of two.
 #[inline]
 fn length_before(stops: [u8; 2], bytes: &[u8]) -> usize {
-    const ONES: u64 = u64::MAX / 255;
-    let (words, tail) = bytes.as_chunks();
-    for (index, word) in words.iter().enumerate() {
-        // Only the lowest bit that is set is sure, and only that one is used.
-        let [one, other] = stops.map(|byte| {
-            let rest = u64::from_le_bytes(*word) ^ (ONES * u64::from(byte));
-            rest.wrapping_sub(ONES) & !rest & (ONES << 7)
-        });
-        if one | other != 0 {
-            return 8 * index + (one | other).trailing_zeros() as usize / 8;
-        }
-    }
-    8 * words.len() + tail.iter().take_while(|&&byte| byte != stops[0] && byte != stops[1]).count()
+    let flags = |word| stops.map(|byte| equal(word, byte)).into_iter().fold(0, |all, it| all | it);
+    length_until(bytes, flags, |byte| byte == stops[0] || byte == stops[1])
 }

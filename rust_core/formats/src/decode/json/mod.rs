@@ -10,7 +10,7 @@ mod jetstream;
 mod object;
 pub(crate) mod quick;
 mod record_key;
-mod scan;
+pub(crate) mod scan;
 mod template;
 
 pub(crate) use self::connect::{RowRecipe, Schema, Type};

@@ -90,8 +90,20 @@ impl<'a> Scanner<'a> {
 
     #[inline(always)]
     fn id(&mut self) -> Option<UserId<'a>> {
-        let text = if self.take(b"\"") { self.string()? } else { self.whole_number()? };
-        UserId::parse(text).ok()
+        if self.take(b"\"") {
+            return UserId::parse(self.string()?).ok();
+        }
+        // Up to 18 digits are a number as they stand, and are added up in the same pass.
+        let (digits, mut number, mut length) = (self.rest(), 0_u64, 0);
+        while let Some(digit @ b'0'..=b'9') = digits.get(length) {
+            number = number.wrapping_mul(10).wrapping_add(u64::from(digit - b'0'));
+            length += 1;
+        }
+        if length == 1 || ((2..=18).contains(&length) && digits[0] != b'0') {
+            self.at += length;
+            return Some(UserId::Number(number));
+        }
+        UserId::parse(self.whole_number()?).ok()
     }
 
     #[inline(always)]

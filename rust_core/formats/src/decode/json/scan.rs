@@ -51,7 +51,11 @@ fn number_length(bytes: &[u8]) -> Option<usize> {
 
 /// The first byte that `stops`, eight at a step. Only the lowest bit that `flags` sets need be sure.
 #[inline(always)]
-fn length_until(bytes: &[u8], flags: impl Fn(u64) -> u64, stops: impl Fn(u8) -> bool) -> usize {
+pub(crate) fn length_until(
+    bytes: &[u8],
+    flags: impl Fn(u64) -> u64,
+    stops: impl Fn(u8) -> bool,
+) -> usize {
     let (words, tail) = bytes.as_chunks();
     for (index, word) in words.iter().enumerate() {
         let flags = flags(u64::from_le_bytes(*word));
@@ -74,12 +78,18 @@ fn digits_length(bytes: &[u8]) -> usize {
 /// How many bytes come before a quote, a backslash or a control character.
 #[inline(always)]
 pub(super) fn plain_length(bytes: &[u8]) -> usize {
-    let below = |word: u64, limit: u64| word.wrapping_sub(ONES * limit) & !word & (ONES << 7);
-    let flags = |word| {
-        let equal = |byte: u8| below(word ^ (ONES * u64::from(byte)), 1);
-        equal(b'"') | equal(b'\\') | below(word, 0x20)
-    };
+    let flags = |word| equal(word, b'"') | equal(word, b'\\') | below(word, 0x20);
     length_until(bytes, flags, |byte| matches!(byte, b'"' | b'\\' | ..0x20))
+}
+
+#[inline(always)]
+fn below(word: u64, limit: u64) -> u64 {
+    word.wrapping_sub(ONES * limit) & !word & (ONES << 7)
+}
+
+#[inline(always)]
+pub(crate) fn equal(word: u64, byte: u8) -> u64 {
+    below(word ^ (ONES * u64::from(byte)), 1)
 }
 
 pub(super) fn nests_too_deep(json: &[u8]) -> bool {

@@ -154,7 +154,7 @@ impl<'a> Builder<'a> {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push(
         &mut self,
         event: Event<'_>,
@@ -163,9 +163,7 @@ impl<'a> Builder<'a> {
         extra: Option<Extra>,
     ) -> Result<(), Fault> {
         if self.options.timed_by().is_some() {
-            let time = self.time(event.op, time)?;
-            self.chunk.times.push(time.unwrap_or(UNTIMED));
-            self.chunk.latest = self.chunk.latest.max(time);
+            self.push_time(event.op, time)?;
         }
         if let Some(extra) = extra {
             self.chunk.extras.push((self.chunk.events.len(), extra));
@@ -174,8 +172,15 @@ impl<'a> Builder<'a> {
         Ok(())
     }
 
+    fn push_time(&mut self, op: Op, text: Option<&str>) -> Result<(), Fault> {
+        let time = self.time(op, text)?;
+        self.chunk.times.push(time.unwrap_or(UNTIMED));
+        self.chunk.latest = self.chunk.latest.max(time);
+        Ok(())
+    }
+
     /// For a record that is one event, with its time and its weight as they are written.
-    #[inline]
+    #[inline(always)]
     pub fn push_written(&mut self, written: Written<'_>) -> Result<(), Fault> {
         let weight = self.weight(written.event.op, written.weight)?;
         self.push(written.event, written.time, weight, None)
