@@ -24,7 +24,7 @@ from livescc.connectors.reports.options import ReportOptions
 from livescc.connectors.reports.writer import Reports, writes_page
 from livescc.errors import Interrupted, RunError, UsageError
 from livescc.options.conditions import is_pipe
-from livescc.options.extras import extra
+from livescc.options.extras import extra, large_imports
 from livescc.options.model import Options
 from livescc.options.settings import Settings
 from livescc.runtime.algorithm_options import AlgorithmOptions
@@ -209,11 +209,12 @@ def _kafka(
     url: str, settings: Settings, status: Status, stop: Event, stack: ExitStack
 ) -> tuple[Source, "KafkaSink"]:
     # Imported here, because kafka-python is slow to import and files do not need it.
-    from livescc.connectors.kafka.client.cluster import Cluster
-    from livescc.connectors.kafka.run.job import Job
-    from livescc.connectors.kafka.run.sink import KafkaSink
-    from livescc.connectors.kafka.run.source import KafkaSource
-    from livescc.connectors.registry.schemas import Schemas
+    with large_imports():
+        from livescc.connectors.kafka.client.cluster import Cluster
+        from livescc.connectors.kafka.run.job import Job
+        from livescc.connectors.kafka.run.sink import KafkaSink
+        from livescc.connectors.kafka.run.source import KafkaSource
+        from livescc.connectors.registry.schemas import Schemas
 
     address, kafka = Address.parse(url), settings.get(KafkaOptions)
     options, input_options = settings.get(RunOptions), settings.get(InputOptions)

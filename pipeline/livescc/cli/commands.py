@@ -24,6 +24,7 @@ from livescc.connectors.kafka.client.address import SCHEME
 from livescc.connectors.kafka.client.options import KafkaOptions
 from livescc.connectors.postgres.options import PostgresOptions
 from livescc.errors import LivesccError, UsageError, printable
+from livescc.options.extras import large_imports
 from livescc.options.settings import Settings
 from livescc.redaction import hide_password_of, without_secrets
 from livescc.runtime import logs
@@ -125,8 +126,9 @@ def replica(**flags: Any) -> None:
     Example:
       livescc replica kafka://localhost:9092/follows --listen 8081
     """
-    from livescc.cli.replica import run_replica
-    from livescc.runtime.metrics import ProcessMetrics
+    with large_imports():
+        from livescc.cli.replica import run_replica
+        from livescc.runtime.metrics import ProcessMetrics
 
     settings = read_settings(flags)
     source, server = _source(settings), settings.get(ServerOptions)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from livescc.options.extras import large_imports
 from livescc.runtime.stages import Observer
 from livescc.runtime.status import Status
 from livescc.server.options import ServerOptions
@@ -20,7 +21,8 @@ log = logging.getLogger(__name__)
 
 @contextmanager
 def serving(options: ServerOptions, metrics: ProcessMetrics, status: Status) -> Iterator[Service]:
-    from livescc.server.service import Service
+    with large_imports():
+        from livescc.server.service import Service
 
     service = Service(options, metrics.registry, status)
     if options.listen is not None:
