@@ -25,10 +25,11 @@ RUST_SOURCES := Cargo.toml Cargo.lock .cargo/config.toml \
 	$(shell find $(addprefix rust_core/,graph formats stream python) -name '*.rs' -o -name Cargo.toml)
 WORKSPACES := Cargo.toml rust_core/fuzz/Cargo.toml rust_core/bench/peers/Cargo.toml
 IDLE := nice -n 19
+CARGO_TEST := cargo test --quiet --locked -p livescc-graph -p livescc-formats -p livescc-stream
 QUICK_TESTS := tests/library tests/formats tests/run tests/shipping/test_imports.py
 
 .PHONY: build run run-kafka check test lint bench miri dist dashboards clean help
-.PHONY: lint-python lint-rust test-python test-rust broker
+.PHONY: lint-python lint-rust test-python test-rust build-rust-tests broker
 .DELETE_ON_ERROR:
 
 build: .venv/.built ## create .venv, with the release build and the development tools
@@ -70,7 +71,10 @@ lint-rust: .venv/.tools
 	done
 
 test-rust: lint-rust
-	$(IDLE) cargo test --quiet --locked -p livescc-graph -p livescc-formats -p livescc-stream
+	$(IDLE) $(CARGO_TEST)
+
+build-rust-tests:
+	$(IDLE) $(CARGO_TEST) --no-run
 
 broker:
 	@scripts/broker fetch

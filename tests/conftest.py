@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -12,12 +13,12 @@ pytest_plugins = [
 
 LONGEST_FILES = [
     "kafka/test_cluster.py",
-    "kafka/test_crashes.py",
-    "upgrade/test_histories.py",
-    "shards/test_cluster.py",
-    "kafka/test_protocol.py",
-    "feeds/test_postgres.py",
     "shipping/test_install.py",
+    "shards/test_cluster.py",
+    "upgrade/test_histories.py",
+    "kafka/test_crashes.py",
+    "kafka/test_losses.py",
+    "kafka/test_main_path.py",
 ]
 
 
@@ -29,6 +30,12 @@ def pytest_collection_modifyitems(items):
     ranks = {item.path: len(LONGEST_FILES) for item in items if item.get_closest_marker("slow")}
     ranks |= {TESTS / name: rank for rank, name in enumerate(LONGEST_FILES)}
     items.sort(key=lambda item: ranks.get(item.path, len(LONGEST_FILES) + 1))
+
+
+def pytest_collection_finish():
+    """Spares the oracles' large sets a walk through every library at each full collection."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session")

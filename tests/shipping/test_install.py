@@ -17,7 +17,7 @@ from support.fixtures.background import program
 
 ROOT = Path(__file__).resolve().parents[2]
 MATURIN = Path(sys.executable).with_name("maturin")
-CRATES = "livescc-graph", "livescc-formats", "livescc-stream", "livescc-python"
+CRATES = "livescc-graph", "livescc-formats", "livescc-stream", "livescc-python", "pyo3", "pyo3-ffi"
 
 pytestmark = pytest.mark.timeout(900)
 
@@ -63,8 +63,9 @@ def git_url(outside):
 
 
 def install(outside, source):
-    # Dependencies come compiled from the checkout's target directory. Our own crates are compiled
-    # without optimisation, which is quick and leaves their release builds as they are.
+    # Dependencies come compiled from the checkout's target directory. Our own crates, and PyO3 for
+    # this other Python, are compiled without optimisation, which is quick and leaves their release
+    # builds as they are.
     unoptimised = [f"--config profile.release.package.{crate}.opt-level=0" for crate in CRATES]
     build = {"CARGO_TARGET_DIR": str(ROOT / "target"), "MATURIN_PEP517_ARGS": " ".join(unoptimised)}
     pip = sys.executable, "-m", "pip", "--python", outside / "venv/bin/python"
@@ -115,7 +116,8 @@ def test_the_sdist_holds_nothing_that_was_built(sdist):
         assert not [name for name in archive.getnames() if re.search(r"\.(so|pyc)$|/target/", name)]
 
 
-@pytest.mark.parametrize("source", ["wheel", "sdist", "git_url"])
+# The sdist comes last: its files have an old date, so cargo only checks that each is there.
+@pytest.mark.parametrize("source", ["wheel", "git_url", "sdist"])
 def test_an_install_runs_a_real_graph_and_the_page(
     request, outside, shared, background, visit, source
 ):

@@ -10,6 +10,8 @@ from contextlib import contextmanager, suppress
 from threading import Event, Thread
 
 LIVESCC = [sys.executable, "-m", "livescc"]
+PLAIN_HTTP = {"trust_env": False, "verify": False}
+"""For httpx, which would otherwise load every root certificate, in 50 ms."""
 
 
 def livescc(*arguments, status=0, timeout=120, **options):

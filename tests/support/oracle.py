@@ -7,6 +7,7 @@ saved; scipy checks that they are connected, and the ids still come from the wri
 import random
 import re
 from collections import Counter, defaultdict
+from functools import lru_cache
 
 import numpy as np
 import polars as pl
@@ -48,6 +49,7 @@ def as_frame(events):
     return pl.DataFrame(events, schema | ({"weight": pl.Float64} if has_weights else {}))
 
 
+@lru_cache(maxsize=1 << 16)
 def user_order(user):
     if re.fullmatch("0|[1-9][0-9]*", user) and int(user) < 2**63:
         return 0, int(user)

@@ -26,7 +26,11 @@ class Nodes:
     def add_head(self) -> None:
         # A dead node is noticed in seconds, rather than in a quarter of a minute.
         checks = {"health_check_initial_delay_ms": 0, "health_check_period_ms": 500}
-        self._add(num_cpus=0, include_dashboard=False, no_monitor=True, _system_config=checks)
+        # Each CPU would get a worker at once, of which few are ever used.
+        lazy = {"enable_worker_prestart": False, "prestart_worker_first_driver": False}
+        self._add(
+            num_cpus=0, include_dashboard=False, no_monitor=True, _system_config=checks | lazy
+        )
 
     def add(self, cpus: int) -> None:
         self._add(num_cpus=cpus)

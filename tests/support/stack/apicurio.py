@@ -1,7 +1,6 @@
 """A real schema registry: Apicurio, from Maven Central, through its Confluent-compatible API."""
 
 import os
-import shutil
 import subprocess
 import tempfile
 from pathlib import Path
@@ -23,7 +22,8 @@ def _jar():
             command += ["org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy"]
             subprocess.run(command, cwd=scratch, check=True)
             [archive] = Path(scratch).glob("*.tar.gz")
-            shutil.unpack_archive(archive, Path(scratch, "unpacked"), filter="data")
+            Path(scratch, "unpacked").mkdir()
+            subprocess.run(["tar", "-xzf", archive, "-C", "unpacked"], cwd=scratch, check=True)
             Path(scratch, "unpacked").rename(folder)
     return next(folder.glob("*-runner.jar"))
 
