@@ -1,15 +1,19 @@
-"""The final table of users and their communities."""
+"""The final tables: each user's community, and each community's parent."""
 
-from livescc._core import Engine
+from livescc._core import Engine, Graph
 from livescc.connectors.files.options import FileOptions
 from livescc.connectors.files.tables import check_format, write_table
 
+_TABLES = {"membership": Graph.membership, "hierarchy": Graph.hierarchy}
+
 
 def check_membership(options: FileOptions) -> None:
-    if options.membership:
-        check_format("membership", options.membership)
+    for name, path in options.outputs().items():
+        if name in _TABLES:
+            check_format(name, path)
 
 
 def write_membership(engine: Engine, options: FileOptions) -> None:
-    if options.membership:
-        write_table(engine.graph.membership(), options.membership, options.formula_guard)
+    for name, path in options.outputs().items():
+        if name in _TABLES:
+            write_table(_TABLES[name](engine.graph), path, options.formula_guard)

@@ -40,6 +40,9 @@ class FileOptions(Options):
     communities: Path | None = _output("Write merges and splits, likewise.")
     rejects: Path | None = _output("Write bad records, with place and cause, likewise.")
     membership: Path | None = _output("Write the final table of users and communities, likewise.")
+    hierarchy: Path | None = _output(
+        "Write the final table of communities at all levels, with their parents, likewise."
+    )
     formula_guard: Annotated[bool, Needs("a file in CSV", _uses_csv)] = Field(
         True,
         description="In CSV, put ' before an id that a spreadsheet would run as a formula, and "
@@ -88,5 +91,5 @@ class FileOptions(Options):
 
     def outputs(self) -> dict[str, Path]:
         """The files to write, by the name of their option."""
-        names = ("changes", "communities", "rejects", "membership")
+        names = ("changes", "communities", "rejects", "membership", "hierarchy")
         return {name: path for name in names if (path := getattr(self, name))}

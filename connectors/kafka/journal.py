@@ -87,6 +87,18 @@ class Cut(_Record):
     """The same for the keys, from version 3 on. Before that, `schemas` served both."""
 
 
+class Hierarchy(_Record):
+    """What a batch did to the tree of communities."""
+
+    max_size: int = Field(ge=1, lt=2**32)
+    changes: int
+    """Its records in the hierarchy topic, tombstones not counted."""
+    communities: int
+    """At all levels, after the batch."""
+    end: int
+    """The offset after the last record of this or any earlier batch."""
+
+
 class Entry(_Record):
     version: Literal[1, 2, 3] = 3
     run: str
@@ -97,7 +109,7 @@ class Entry(_Record):
     changes: int
     """Its membership changes, tombstones not counted."""
     changes_digest: str | None = None
-    """A hash of them, from version 2 on."""
+    """A hash of them, and of the hierarchy's changed rows; from version 2 on."""
     totals: Totals
     mistimed: dict[str, int] = {}
     """The window's counts after the batch, for replicas to report; from version 2 on."""
@@ -109,8 +121,10 @@ class Entry(_Record):
     """By partition, the offset after the last membership record of this or any earlier batch."""
     communities_end: int
     rejected_end: int = 0
+    hierarchy: Hierarchy | None = None
+    """Under --max-size; from version 3 on."""
     republished: Literal[True] | None = None
-    """The batch has a record for every user, as the membership topic had lost some."""
+    """The batch has a record for every key of each compacted topic that had lost some."""
 
 
 class Written(NamedTuple):

@@ -29,7 +29,7 @@ class LostOutput(RunError):
         self.topic, self.cause = topic, f"{topic} {cause}"
         if topic == topics.journal:
             remedy = START_AFRESH
-        elif topic == topics.membership:
+        elif topic in topics.tables:
             remedy = "add --republish to `livescc run`, to publish the whole table again"
         else:
             remedy = "add --republish to `livescc run`, to go on without the lost records"

@@ -1,16 +1,18 @@
 """Keeps a view in step with a run's output topics.
 
 The journal says where each batch ends in every partition of the membership topic, and how many
-changes it had. The view takes a batch only once all of those have been read.
+changes it had; and the same of the hierarchy topic, if there is one. The view takes a batch only
+once all of those have been read.
 """
 
 import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from enum import Enum, auto
 from threading import Event
 
-from livescc._core import Algorithm, CommitStats, ReplicaBatch, ReplicaLoader, View
+from livescc._core import Algorithm, CommitStats, Fetched, ReplicaBatch, ReplicaLoader, View
 from livescc.connectors.kafka.client.address import Topics
 from livescc.connectors.kafka.client.cluster import Cluster, ReplacedTopic
 from livescc.connectors.kafka.client.reader import OutOfRange, TopicReader
@@ -56,6 +58,7 @@ def mirror(
     `holds` is told the view's history after each change, and None before the view is loaded again.
     """
     _await_outputs(cluster, topics, stop)
+    topics = replace(topics, has_hierarchy=True)  # It is read only if the journal tells of it.
     with naming_losses(topics):
         while True:
             try:
@@ -77,16 +80,18 @@ def mirror(
                     raise Stopped from None
 
 
-def check_table(cluster: Cluster, topics: Topics, known: Entry, stop: Event) -> bool:
-    """Raise LostOutput if the membership topic lacks users. False if that could not be told.
+def table_losses(
+    cluster: Cluster, topics: Topics, known: Entry, stop: Event
+) -> list[LostOutput] | None:
+    """The compacted topics that lack keys. None if that could not be told.
 
     `known` is the last entry, in case retention has emptied the journal.
     """
     try:
-        _Reader(cluster, topics, stop, known).gather()
+        reader = _Reader(cluster, topics, stop, known)
+        return list(reader.losses(reader.gather()))
     except (_Overtaken, OutOfRange):
-        return False
-    return True
+        return None
 
 
 def _await_outputs(cluster: Cluster, topics: Topics, stop: Event) -> None:
@@ -106,12 +111,13 @@ class _Reader:
         self, cluster: Cluster, topics: Topics, stop: Event, known: Entry | None = None
     ) -> None:
         self._cluster, self._topics, self._stop = cluster, topics, stop
-        self._topic = topics.membership
         self.journal, latest = latest_entry(cluster, topics.journal, stop)
         self._entry = latest or known or self._await_entry()
         self._check_ends()
-        self._starts = cluster.start_offsets(self._topic, stop)
-        self._records = TopicReader(cluster, self._topic, self._starts, stop, compacted=True)
+        self._starts: dict[str, list[int]] = {}
+        self._readers: dict[str, TopicReader] = {}
+        for topic in self._written():
+            self._reader(topic)
         self._checked_at = time.monotonic()
 
     @property
@@ -120,10 +126,12 @@ class _Reader:
 
     def load(self, view: View) -> None:
         loader = self.gather()
+        for loss in self.losses(loader):
+            raise loss
         loader.publish(view, _stats(self._entry) if self._entry else CommitStats(0, 0, 0, 0))
 
     def gather(self) -> ReplicaLoader:
-        """Gather each user's latest record, as of one batch.
+        """Gather each key's latest record, as of one batch.
 
         Compaction drops a record only for a later one that is already in the topic. So once the
         batches that came during a round have been read whole, nothing dropped in it matters.
@@ -136,26 +144,33 @@ class _Reader:
             while self.journal.position < end:
                 for _, entry in self.journal.poll(WAIT_SECONDS):
                     self._go_on_to(entry)
-                    expected += entry.changes
+                    expected += _changes(entry)
             self._read(loader)
             whole = loader.changes >= expected
-        last = self._entry
-        if last and loader.users != last.totals.users:
-            raise LostOutput(
-                self._topics,
-                self._topic,
-                f"holds {loader.users:,} users, but batch {last.batch} left"
-                f" {last.totals.users:,}, so it was emptied or others wrote to it",
-            )
         return loader
 
+    def losses(self, gathered: ReplicaLoader) -> Iterator[LostOutput]:
+        if (last := self._entry) is None:
+            return
+        topics, cause = self._topics, "so it was emptied or others wrote to it"
+        if gathered.users != last.totals.users:
+            held = (
+                f"holds {gathered.users:,} users, but batch {last.batch} left {last.totals.users:,}"
+            )
+            yield LostOutput(topics, topics.membership, f"{held}, {cause}")
+        if last.hierarchy and gathered.tree_rows != last.hierarchy.communities:
+            count = last.hierarchy.communities
+            held = f"does not hold the {count:,} communities that batch {last.batch} left"
+            yield LostOutput(topics, topics.hierarchy, f"{held}, {cause}")
+
     def check_now_and_then(self) -> None:
-        """A reader at the end of the topic would never meet what was deleted behind it."""
+        """A reader at the end of a topic would never meet what was deleted behind it."""
         if time.monotonic() - self._checked_at >= CHECK_SECONDS:
             self._checked_at = time.monotonic()
-            starts = self._cluster.start_offsets(self._topic, self._stop)
-            if any(now > then for now, then in zip(starts, self._starts, strict=False)):
-                raise _Overtaken(f"records were deleted from {self._topic}")
+            for topic, earlier in self._starts.items():
+                starts = self._cluster.start_offsets(topic, self._stop)
+                if any(now > then for now, then in zip(starts, earlier, strict=False)):
+                    raise _Overtaken(f"records were deleted from {topic}")
             try:
                 self._check_ends()
             except LostOutput as loss:
@@ -166,23 +181,41 @@ class _Reader:
         self._go_on_to(entry)
         batch_changes = ReplicaBatch()
         self._read(batch_changes)
-        if not batch_changes.publish(view, _stats(entry), entry.changes):
-            raise _Overtaken(f"{self._topic} no longer has all of batch {entry.batch}")
+        if not batch_changes.publish(view, _stats(entry), _changes(entry)):
+            tables = " or ".join(self._written())
+            raise _Overtaken(f"{tables} no longer has all of batch {entry.batch}")
+
+    def _written(self) -> dict[str, Sequence[int]]:
+        """Where the current entry's batch ends in each compacted topic."""
+        topics, entry = self._topics, self._entry
+        written: dict[str, Sequence[int]] = {
+            topics.membership: entry.membership_ends if entry else ()
+        }
+        if entry and entry.hierarchy:
+            written[topics.hierarchy] = [entry.hierarchy.end]
+        return written
+
+    def _reader(self, topic: str) -> TopicReader:
+        if topic not in self._readers:
+            cluster, stop = self._cluster, self._stop
+            starts = self._starts[topic] = cluster.start_offsets(topic, stop)
+            self._readers[topic] = TopicReader(cluster, topic, starts, stop, compacted=True)
+        return self._readers[topic]
 
     def _check_ends(self) -> None:
-        written = self._entry.membership_ends if self._entry else ()
-        check_ends(self._cluster, self._topics, self._topic, written, self._stop)
+        for topic, ends in self._written().items():
+            check_ends(self._cluster, self._topics, topic, ends, self._stop)
 
     def _await_entry(self) -> Entry | None:
         """With none in the journal, the table is empty only if nothing was ever published."""
-        cluster, journal = self._cluster, self._topics.journal
+        cluster, journal, table = self._cluster, self._topics.journal, self._topics.membership
         if cluster.start_offsets(journal, self._stop)[0] > 0:
             log.warning("%s has been emptied; waiting for the next batch", journal)
             while not (entries := self.journal.poll(WAIT_SECONDS)):
                 pass
             return entries[-1].entry
-        if has_records(cluster, self._topic, self._stop) and not self.journal.last_written():
-            cause = f"has no record of the results in {self._topic}"
+        if has_records(cluster, table, self._stop) and not self.journal.last_written():
+            cause = f"has no record of the results in {table}"
             raise LostOutput(self._topics, journal, cause)
         return None
 
@@ -195,22 +228,31 @@ class _Reader:
 
     def _read(self, into: ReplicaLoader | ReplicaBatch) -> None:
         """Read on to the end of the current entry's batch."""
-        ends = self._ends(self._entry.membership_ends if self._entry else ())
-        while any(at < end for at, end in zip(self._records.positions, ends, strict=True)):
-            try:
-                into.take(self._records.read_to(ends, RECORDS_AT_ONCE))
-            except ValueError as error:
-                raise RunError(f"{self._topic}: {error}") from None
+        for topic, recorded in self._written().items():
+            take = into.take if topic == self._topics.membership else into.take_rows
+            self._read_topic(topic, recorded, take)
 
-    def _ends(self, recorded: Sequence[int]) -> list[int]:
-        ends = self._records.positions
+    def _read_topic(
+        self, topic: str, recorded: Sequence[int], take: Callable[[Fetched], None]
+    ) -> None:
+        records = self._reader(topic)
+        ends = records.positions
         if len(recorded) > len(ends):
-            raise _Overtaken(f"{self._topic} has more partitions than before")
+            raise _Overtaken(f"{topic} has more partitions than before")
         ends[: len(recorded)] = map(max, recorded, ends.copy())
-        return ends
+        while any(at < end for at, end in zip(records.positions, ends, strict=True)):
+            try:
+                take(records.read_to(ends, RECORDS_AT_ONCE))
+            except ValueError as error:
+                raise RunError(f"{topic}: {error}") from None
+
+
+def _changes(entry: Entry) -> int:
+    return entry.changes + (entry.hierarchy.changes if entry.hierarchy else 0)
 
 
 def _stats(entry: Entry) -> CommitStats:
-    totals, algorithm = entry.totals, Algorithm(entry.algorithm, entry.resolution or 1)
+    max_size = entry.hierarchy.max_size if entry.hierarchy else None
+    totals, algorithm = entry.totals, Algorithm(entry.algorithm, entry.resolution or 1, max_size)
     counts = entry.batch, totals.events, totals.rejected, totals.edges
     return CommitStats(*counts, algorithm, entry.modularity, **entry.mistimed)

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from threading import Event
 
@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 
 INPUT_SETTINGS = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
 _JOURNAL_SETTINGS = INPUT_SETTINGS
-_MEMBERSHIP_SETTINGS = {
+_TABLE_SETTINGS = {
     "cleanup.policy": "compact",
     # A reader that is less than this far behind sees every change.
     "min.compaction.lag.ms": str(3_600_000),
@@ -88,12 +88,16 @@ def prepare(
     last = latest_entry(cluster, topics.journal, stop)[1] if journal_exists else None
     if last:
         membership_partitions = len(last.membership_ends)
+        # The history decides. Options that differ from its own are refused later.
+        topics = replace(topics, has_hierarchy=last.hierarchy is not None)
     wanted = {
-        topics.membership: (membership_partitions, _MEMBERSHIP_SETTINGS),
+        topics.membership: (membership_partitions, _TABLE_SETTINGS),
         topics.communities: (1, _EVENT_SETTINGS),
         topics.rejected: (1, _EVENT_SETTINGS),
         topics.journal: (1, _JOURNAL_SETTINGS),
     }
+    if topics.has_hierarchy:
+        wanted[topics.hierarchy] = 1, _TABLE_SETTINGS
     if replace_lost or not last:
         for topic, (partitions, needed) in wanted.items():
             create(cluster, topic, partitions, needed, stop)
@@ -116,11 +120,14 @@ def _warnings(
 ) -> Iterator[str]:
     for topic, found in settings.items():
         policy = found.get("cleanup.policy", "")
-        if topic == topics.membership:
+        if topic in topics.tables:
+            quiet = (
+                "users whose community stays" if topic == topics.membership else "rows that stay"
+            )
             if policy not in ("compact", ""):
                 yield (
-                    f"{topic} has cleanup.policy={policy}, so it will lose the users whose"
-                    " community stays the same: set cleanup.policy=compact"
+                    f"{topic} has cleanup.policy={policy}, so it will lose the {quiet} the same:"
+                    " set cleanup.policy=compact"
                 )
         elif "compact" in policy:
             yield f"{topic} is compacted, which loses records: set cleanup.policy=delete"

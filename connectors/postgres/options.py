@@ -7,6 +7,7 @@ from livescc.options.conditions import Needs, needs
 from livescc.options.model import Field, Options, SecretStr, field_validator
 
 PROGRESS_ENDING = "_progress"
+HIERARCHY_ENDING = "_hierarchy"
 _LONGEST_NAME = 63 - len(PROGRESS_ENDING)
 
 

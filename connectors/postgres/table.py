@@ -3,6 +3,9 @@
 A write copies its rows into a temporary table first. Only then does it lock the progress row, check
 that no other writer came in between, and change both tables. So a transaction takes the table from
 one batch to a later one, and a writer that freezes while it copies holds no lock.
+
+A hierarchy is a third table, which changes in the same transaction. The progress row's version is 2
+while there is one, so that no earlier release leaves it out of date. Otherwise it is 1.
 """
 
 import os
@@ -15,11 +18,12 @@ import psycopg
 from psycopg import sql
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
-from livescc.connectors.postgres.options import PROGRESS_ENDING, PostgresOptions
+from livescc.connectors.postgres.options import HIERARCHY_ENDING, PROGRESS_ENDING, PostgresOptions
 from livescc.errors import RunError, UsageError
 from livescc.redaction import hide
 
-VERSION = 1
+VERSION = 2
+_FLAT_VERSION = 1
 _ROWS_AT_ONCE = 1 << 16
 _CONNECTION_DEFAULTS = {
     "fallback_application_name": "livescc",
@@ -56,12 +60,13 @@ INSERT INTO {progress} (batch, users, written_at, history, writer, version)
 SELECT 0, 0, 'epoch', '', '', {version} WHERE NOT EXISTS (SELECT FROM {progress})
 """
 _READ_PROGRESS = """
-SELECT version, history, batch, users, writer,
-    extract(epoch FROM clock_timestamp() - written_at)::float8, EXISTS (SELECT FROM {members})
+SELECT history, batch, users, writer,
+    extract(epoch FROM clock_timestamp() - written_at)::float8, EXISTS (SELECT FROM {members}),
+    version
 FROM {progress}
 """
 _WRITE_PROGRESS = """
-UPDATE {progress} SET batch = %s, users = %s, history = %s, writer = %s,
+UPDATE {progress} SET batch = %s, users = %s, history = %s, writer = %s, version = %s,
     written_at = clock_timestamp()
 """
 # The ids take the table's own type, which its owner may have made bigint or uuid.
@@ -88,6 +93,33 @@ WHERE m.user_id = s.user_id AND (m.community IS DISTINCT FROM s.new OR m.batch >
 INSERT INTO {members} (user_id, community, batch) SELECT user_id, new, {batch} FROM livescc_staged s
 WHERE NOT EXISTS (SELECT FROM {members} m WHERE m.user_id = s.user_id)
 """
+_CREATE_TREE = """
+SELECT pg_advisory_xact_lock(hashtext('livescc'));
+CREATE TABLE IF NOT EXISTS {tree} (
+    community bigint PRIMARY KEY, parent bigint, level integer NOT NULL, size bigint NOT NULL,
+    changed bigint NOT NULL
+) WITH (fillfactor = 80)
+"""
+_STAGE_TREE = """
+CREATE TEMPORARY TABLE IF NOT EXISTS livescc_staged_tree (
+    community bigint, parent bigint, level integer, size bigint, changed bigint
+) ON COMMIT DELETE ROWS
+"""
+_DROP_OTHER_ROWS = """
+ANALYZE livescc_staged_tree;
+DELETE FROM {tree} t
+WHERE NOT EXISTS (SELECT FROM livescc_staged_tree s WHERE s.community = t.community)
+"""
+# A community that has ended is staged with the size 0.
+_CHANGE_TREE = """
+DELETE FROM {tree} t USING livescc_staged_tree s WHERE s.size = 0 AND t.community = s.community;
+INSERT INTO {tree} AS t (community, parent, level, size, changed)
+SELECT * FROM livescc_staged_tree WHERE size > 0 ON CONFLICT (community) DO UPDATE
+SET parent = excluded.parent, level = excluded.level, size = excluded.size,
+    changed = excluded.changed
+WHERE (t.parent, t.level, t.size, t.changed)
+    IS DISTINCT FROM (excluded.parent, excluded.level, excluded.size, excluded.changed)
+"""
 
 
 class Progress(NamedTuple):
@@ -98,6 +130,7 @@ class Progress(NamedTuple):
     age: float
     """Seconds since the last write, by the database's clock."""
     has_rows: bool
+    version: int
 
 
 class Overtaken(Exception):
@@ -136,6 +169,7 @@ class Table:
         self._name, self._writer = name, writer
         self._names = {
             "members": sql.Identifier(*name.split(".")),
+            "tree": sql.Identifier(*(name + HIERARCHY_ENDING).split(".")),
             "progress": sql.Identifier(*(name + PROGRESS_ENDING).split(".")),
         }
         # Prepared statements would not outlive a transaction behind PgBouncer.
@@ -159,29 +193,57 @@ class Table:
             self._execute(_CREATE)
             row = None
         if row is None:
-            self._execute(_START_PROGRESS, version=VERSION)
+            self._execute(_START_PROGRESS, version=_FLAT_VERSION)
             return self.progress()
-        if row[0] > VERSION:
+        if (progress := Progress(*row)).version > VERSION:
             raise RunError(f"{self._name}{PROGRESS_ENDING} is from a newer livescc: upgrade")
-        return Progress(*row[1:])
+        return progress
 
-    def change(self, found: Progress, rows: pl.DataFrame, batch: int) -> None:
-        """Apply the net changes (user, old, new) from the batch that was found up to `batch`."""
-        with self._staged(rows) as now:
+    def change(
+        self, found: Progress, rows: pl.DataFrame, tree: pl.DataFrame | None, batch: int
+    ) -> None:
+        """Apply the net changes (user, old, new), and the hierarchy's, from the batch that was
+        found up to `batch`."""
+        with self._staged(rows, tree) as now:
             if (now.history, now.batch) != (found.history, found.batch):
                 raise Overtaken
             if sum(self._execute(step, batch=batch).rowcount for step in _CHANGE) != len(rows):
                 raise Altered
+            if tree is not None:
+                if not self._has_tree() or self._has_tree_rows() != now.has_rows:
+                    raise Altered
+                self._execute(_CHANGE_TREE)
             users = now.users + rows["old"].null_count() - rows["new"].null_count()
-            self._execute(_WRITE_PROGRESS, (batch, users, now.history, self._writer))
+            self._write_progress(batch, users, now.history, tree)
 
-    def fill(self, history: str, rows: pl.DataFrame, batch: int) -> None:
-        """Make the table hold exactly these rows (user, new), whatever it holds now."""
-        with self._staged(rows.select("user", old=None, new="new")) as now:
+    def fill(self, history: str, rows: pl.DataFrame, tree: pl.DataFrame | None, batch: int) -> None:
+        """Make the tables hold exactly these rows (user, new) and this hierarchy."""
+        if tree is not None and not self._has_tree():
+            self._execute(_CREATE_TREE)
+        with self._staged(rows.select("user", old=None, new="new"), tree) as now:
             if now.history == history and now.batch > batch:
                 raise Overtaken
             self._execute(_FILL, batch=batch)
-            self._execute(_WRITE_PROGRESS, (batch, len(rows), history, self._writer))
+            if tree is not None:
+                self._execute(_DROP_OTHER_ROWS)
+                self._execute(_CHANGE_TREE)
+            elif now.version > _FLAT_VERSION and self._has_tree():
+                self._execute("DELETE FROM {tree}")
+            self._write_progress(batch, len(rows), history, tree)
+
+    def _write_progress(
+        self, batch: int, users: int, history: str, tree: pl.DataFrame | None
+    ) -> None:
+        version = _FLAT_VERSION if tree is None else VERSION
+        self._execute(_WRITE_PROGRESS, (batch, users, history, self._writer, version))
+
+    def _has_tree(self) -> bool:
+        """Asked first, since CREATE TABLE needs its privilege even if the table is there."""
+        name = (self._names["tree"].as_string(self._connection),)
+        return self._execute("SELECT to_regclass(%s)", name).fetchone() != (None,)
+
+    def _has_tree_rows(self) -> bool:
+        return self._execute("SELECT FROM {tree} LIMIT 1").rowcount > 0
 
     def _add_missing_key(self) -> None:
         """Earlier releases made the progress table without one. Only its owner may add it."""
@@ -206,15 +268,21 @@ class Table:
                 ) from None
 
     @contextmanager
-    def _staged(self, rows: pl.DataFrame) -> Iterator[Progress]:
-        with self._connection.transaction(), self._connection.cursor() as cursor:
+    def _staged(self, rows: pl.DataFrame, tree: pl.DataFrame | None) -> Iterator[Progress]:
+        with self._connection.transaction():
             self._execute(_STAGE)
-            with cursor.copy("COPY livescc_staged FROM STDIN (FORMAT csv)") as copy:
-                for some in rows.iter_slices(_ROWS_AT_ONCE):
-                    # Unquoted, the id \. would end the data.
-                    copy.write(some.write_csv(include_header=False, quote_style="non_numeric"))
+            self._copy("COPY livescc_staged FROM STDIN (FORMAT csv)", rows)
+            if tree is not None:
+                self._execute(_STAGE_TREE)
+                self._copy("COPY livescc_staged_tree FROM STDIN (FORMAT csv)", tree)
             self._execute("SELECT FROM {progress} FOR UPDATE")
             yield self.progress()
+
+    def _copy(self, statement: LiteralString, rows: pl.DataFrame) -> None:
+        with self._connection.cursor() as cursor, cursor.copy(statement) as copy:
+            for some in rows.iter_slices(_ROWS_AT_ONCE):
+                # Unquoted, the id \. would end the data.
+                copy.write(some.write_csv(include_header=False, quote_style="non_numeric"))
 
     def _execute(
         self, query: LiteralString, values: tuple[object, ...] | None = None, **numbers: int

@@ -137,18 +137,26 @@ class TableWriter(Background):
     def _change(self, table: Table, found: Progress) -> None:
         try:
             changes, batch = self._view.changes_after(found.batch)
+            tree = self._tree_changes(found.batch + 1, batch)
         except FellBehind:
             return self._fill(table, found.history)
         by_user = pl.DataFrame(changes).group_by("user")
         net = by_user.agg(pl.col("old").first(), pl.col("new").last())
         moved = net.filter(pl.col("old").ne_missing(pl.col("new")))
-        table.change(found, self._storable(moved, found.history), batch)
+        table.change(found, self._storable(moved, found.history), tree, batch)
         self._held = batch
 
+    def _tree_changes(self, first: int, last: int) -> pl.DataFrame | None:
+        if "max_size" not in self._view.stats():
+            return None
+        rows = pl.DataFrame(self._view.tree_changes(first, last))
+        return rows.unique("community", keep="last").sort("community")
+
     def _fill(self, table: Table, history: str) -> None:
-        membership, batch = self._view.membership()
+        membership, hierarchy, batch = self._view.tables()
+        tree = None if hierarchy is None else pl.DataFrame(hierarchy)
         rows = self._storable(pl.DataFrame(membership).select("user", new="community"), history)
-        table.fill(history, rows, batch)
+        table.fill(history, rows, tree, batch)
         self._filled, self._held = history, batch
         log.info("%s holds batch %d, with %d users", self._name, batch, len(rows))
 

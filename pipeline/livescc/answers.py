@@ -1,8 +1,16 @@
 """What the HTTP API answers. The server's schema and the client share these."""
 
-from typing import Annotated, Literal
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    SerializerFunctionWrapHandler,
+    WithJsonSchema,
+    model_serializer,
+)
 
 MAX_ID_BYTES = 512
 
@@ -12,6 +20,8 @@ _Pair = Annotated[
     tuple[str, str],
     WithJsonSchema({"type": "array", "items": {"type": "string"}, "minItems": 2, "maxItems": 2}),
 ]
+_EXTENSIONS = {"path", "parent", "level", "changed", "children", "max_size", "levels", "oversized"}
+_EXTENSIONS |= {"weights", "min_weight", "max_degree"}
 
 
 def checked_id(user: str) -> str:
@@ -24,15 +34,34 @@ class Answer(BaseModel):
     model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
 
 
+class Extended(Answer):
+    """Has fields that only some options bring. Where they were not given, they do not show."""
+
+    def _absent(self) -> set[str]:
+        return _EXTENSIONS - self.model_fields_set
+
+    # A return type would take the place of the model's schema.
+    @model_serializer(mode="wrap")
+    def _serialize(self, handler: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
+        absent = self._absent()
+        return {name: value for name, value in handler(self).items() if name not in absent}
+
+    def __repr_args__(self) -> Iterator[tuple[str | None, Any]]:
+        absent = self._absent()
+        return ((name, value) for name, value in super().__repr_args__() if name not in absent)
+
+
 class Committed(Answer):
     batch: int = Field(ge=0)
     """The answer is true of the graph as this batch left it."""
 
 
-class User(Committed):
+class User(Committed, Extended):
     user: str
     community: int
     size: int
+    path: list[int] | None = None
+    """Under --max-size, its communities from the top down. The last is `community`."""
 
 
 class Lookup(Committed):
@@ -85,8 +114,22 @@ class CommunitySize(Answer):
     size: int
 
 
-class Community(CommunitySize, Committed):
-    pass
+class PlacedCommunity(CommunitySize, Extended):
+    """All but the id and the size come only under --max-size."""
+
+    parent: int | None = None
+    """Null at the top."""
+    level: int | None = None
+    """0 at the top."""
+    changed: int | None = None
+    """The last batch that changed its members."""
+    children: int | None = None
+    """How many communities it is divided into."""
+
+
+class Community(PlacedCommunity, Committed):
+    path: list[int] | None = None
+    """Under --max-size, the communities from the top down to this one."""
 
 
 class Page(Committed):
@@ -95,7 +138,7 @@ class Page(Committed):
 
 
 class CommunityPage(Page):
-    communities: list[CommunitySize]
+    communities: list[PlacedCommunity]
 
 
 class MemberPage(CommunitySize, Page):
@@ -234,7 +277,7 @@ class Change(Answer):
     new: int | None
 
 
-class Stats(Committed):
+class Stats(Committed, Extended):
     events: int
     rejected: int
     expired_on_arrival: int = 0
@@ -255,6 +298,11 @@ class Stats(Committed):
     min_weight: float | None = None
     max_degree: int | None = None
     """These three are there if the run has the option. A replica has none."""
+    max_size: int | None = None
+    """Under --max-size only, as are the next two. `communities` then counts the smallest."""
+    levels: int | None = None
+    oversized: int | None = None
+    """How many communities are over the limit, as modularity finds no way to divide them."""
     seconds: float
     """From this instance's start to its latest batch."""
     role: Literal["leader", "standby", "replica"]

@@ -49,7 +49,10 @@ class Batch:
     replay: bool
     """Kafka: an earlier run, or the leader, has published it already."""
     time: datetime | None = None
-    """Under `batch_every`, the start of its period. Both frames then have it as a column too."""
+    """Under `batch_every`, the start of its period. The frames then have it as a column too."""
+    hierarchy: pl.DataFrame | None = None
+    """Under `max_size`: batch, community, parent, level, size, changed, for each community at any
+    level whose row differs from before. One that has ended has the size 0."""
 
     def __repr__(self) -> str:
         return (
@@ -102,10 +105,12 @@ class Stream:
 
     def _batch(self, commit: Commit) -> Batch:
         applied = commit.applied
-        changes, events = map(pl.DataFrame, _core.batch_tables(applied, self._ids is int))
+        *tables, rows = _core.batch_tables(applied, self._ids is int)
+        changes, events = map(pl.DataFrame, tables)
+        tree = None if rows is None else pl.DataFrame(rows)
         rejected = sum(applied.rejects.values())
         time = None if applied.time is None else _EPOCH + timedelta(microseconds=applied.time)
-        return Batch(applied.batch, changes, events, rejected, commit.batch.replay, time)
+        return Batch(applied.batch, changes, events, rejected, commit.batch.replay, time, tree)
 
     def __enter__(self) -> Self:
         return self

@@ -141,7 +141,8 @@ def outputs(settings: Settings) -> dict[str, Path]:
 
 def _wants_the_whole(settings: Settings) -> bool:
     """Whether a run on a topic fails if it is stopped before it has caught up."""
-    final_files = settings.get(FileOptions).membership or settings.get(ReportOptions).outputs()
+    files = settings.get(FileOptions)
+    final_files = files.membership or files.hierarchy or settings.get(ReportOptions).outputs()
     return bool(final_files or settings.get(ConsumerOptions).until_caught_up)
 
 
@@ -228,7 +229,7 @@ def _kafka(
         )
         status.add_measurements(schemas.measurements)
     job = Job(
-        topics=Topics.of(address, kafka.prefix),
+        topics=Topics.of(address, kafka.prefix, input_options.max_size is not None),
         options=settings.get(ConsumerOptions),
         input_options=input_options,
         limit=TopicLimit.of(options.batch_size, settings.get(AlgorithmOptions).algorithm),

@@ -72,6 +72,23 @@ def random_events(seed, count, users, weights=(55, 35, 5, 5)):
     return events
 
 
+def inherited_ids(before, groups):
+    """For each new group, the id that the rule gives it from an earlier membership, or None."""
+    # An old community's heir holds most of its members, or else the first of them.
+    shares = defaultdict(list)
+    for number, group in enumerate(groups):
+        givers = defaultdict(list)
+        for user in group & before.keys():
+            givers[before[user]].append(user_order(user))
+        for old, members in givers.items():
+            shares[old].append((-len(members), min(members), number))
+    claims = [Counter() for _ in groups]
+    for old, options in shares.items():
+        count, _, heir = min(options)
+        claims[heir][old] = -count
+    return [min(claim, key=lambda old: (-claim[old], old), default=None) for claim in claims]
+
+
 class Model:
     """Applies batches of event dicts, and gives the exact changes that the id rule asks for."""
 
@@ -122,23 +139,9 @@ class Model:
 
     def _label(self, before):
         groups = sorted(self.components(), key=lambda group: min(map(user_order, group)))
-        # An old community's heir holds most of its members, or else the first of them.
-        shares = defaultdict(list)
-        for number, group in enumerate(groups):
-            givers = defaultdict(list)
-            for user in group & before.keys():
-                givers[before[user]].append(user_order(user))
-            for old, members in givers.items():
-                shares[old].append((-len(members), min(members), number))
-        claims = defaultdict(Counter)
-        for old, options in shares.items():
-            count, _, heir = min(options)
-            claims[heir][old] = -count
         membership = {}
-        for number, group in enumerate(groups):
-            if claim := claims.get(number):
-                community = min(claim, key=lambda old: (-claim[old], old))
-            else:
+        for group, community in zip(groups, inherited_ids(before, groups), strict=True):
+            if community is None:
                 community, self.next_id = self.next_id, self.next_id + 1
             membership.update(dict.fromkeys(group, community))
         return membership

@@ -3,10 +3,11 @@
 import heapq
 import json
 from collections import Counter, defaultdict, deque
-from itertools import cycle
+from itertools import cycle, pairwise
 
 from support import topics
 from support.cli import livescc, repeating
+from support.hierarchy import NestedModel, after
 from support.instances import Instance
 from support.oracle import Model, random_events
 
@@ -14,9 +15,12 @@ POISON = [b"{cut off", b"\xff\xfe\x00", b'{"op": "poke", "user": "ann"}', b'{"op
 
 
 class Stream:
-    def __init__(self, broker, directory, partitions=4, settings=None, algorithm="scc"):
-        self.algorithm = algorithm
+    def __init__(
+        self, broker, directory, partitions=4, settings=None, algorithm="scc", max_size=None
+    ):
+        self.algorithm, self.max_size = algorithm, max_size
         self._algorithm = () if algorithm == "scc" else ("--algorithm", algorithm)
+        self._algorithm += ("--max-size", max_size) if max_size else ()
         self.broker, self.state = broker, directory / "state"
         self.topic = topics.create_topic(broker, partitions, settings)
         self.url, self.group = f"kafka://{broker}/{self.topic}", f"livescc.{self.topic}"
@@ -79,7 +83,8 @@ class Stream:
         assert self.caught_up()
         entries = self.output("batches")
         assert [entry["batch"] for entry in entries] == list(range(1, len(entries) + 1))
-        model, changes, events, rejects = Model(self.algorithm), [], [], []
+        model = NestedModel(self.max_size) if self.max_size else Model(self.algorithm)
+        changes, events, rejects = [], [], []
         for entry, batch in zip(entries, _batches(messages or self.input(), entries), strict=True):
             good = [json.loads(row.value()) for row in batch if row.value() not in POISON]
             rejects += [(row.partition(), row.offset()) for row in batch if row.value() in POISON]
@@ -94,7 +99,24 @@ class Stream:
         ]
         assert found == events
         assert [(row["partition"], row["offset"]) for row in self.output("rejected")] == rejects
+        if self.max_size:
+            self._audit_hierarchy(model.trees)
         return model
+
+    def _audit_hierarchy(self, trees):
+        """A batch has a record for each row that differs, and a tombstone after one that ends."""
+        messages, rows = iter(topics.read_messages(self.broker, f"{self.topic}.hierarchy")), []
+        for message in messages:
+            rows.append(row := json.loads(message.value()))
+            assert int(message.key()) == row["community"]
+            if not row["size"]:
+                tombstone = next(messages)
+                assert (tombstone.key(), tombstone.value()) == (message.key(), None)
+        for batch, (before, tree) in enumerate(pairwise(trees), 1):
+            own = [row for row in rows if row["batch"] == batch]
+            differing = [id for id in before.keys() | tree.keys() if before.get(id) != tree.get(id)]
+            assert [row["community"] for row in own] == sorted(differing)
+            assert after(before, own) == tree
 
     def _records_by_user(self):
         records = defaultdict(list)

@@ -36,10 +36,11 @@ class Address:
 class Topics:
     input: str
     prefix: str
+    has_hierarchy: bool = False
 
     @classmethod
-    def of(cls, address: Address, prefix: str | None) -> Self:
-        topics = cls(address.topic, prefix or address.topic)
+    def of(cls, address: Address, prefix: str | None, has_hierarchy: bool = False) -> Self:
+        topics = cls(address.topic, prefix or address.topic, has_hierarchy)
         for name in topics.outputs:
             _check_topic(name, "the prefix with its ending")
         if topics.input in topics.outputs:
@@ -49,6 +50,10 @@ class Topics:
     @property
     def membership(self) -> str:
         return f"{self.prefix}.membership"
+
+    @property
+    def hierarchy(self) -> str:
+        return f"{self.prefix}.hierarchy"
 
     @property
     def communities(self) -> str:
@@ -64,7 +69,12 @@ class Topics:
 
     @property
     def outputs(self) -> tuple[str, ...]:
-        return self.membership, self.communities, self.rejected, self.journal
+        return *self.tables, self.communities, self.rejected, self.journal
+
+    @property
+    def tables(self) -> tuple[str, ...]:
+        """The compacted ones, in which each key's last record counts."""
+        return (self.membership, self.hierarchy) if self.has_hierarchy else (self.membership,)
 
 
 def _is_server(server: str) -> bool:

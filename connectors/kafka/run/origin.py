@@ -40,11 +40,12 @@ def parse_start(text: str | None) -> Start:
 def new_origin(job: Job, halt: Event) -> Origin:
     """For a leader that has found the journal empty."""
     cluster, topics, options = job.cluster, job.topics, job.options
-    if has_records(cluster, topics.membership, halt):
-        raise RunError(
-            f"{topics.membership} holds results, but {topics.journal} has no record of them:"
-            f" delete the output topics, or {START_AFRESH}"
-        )
+    for table in topics.tables:
+        if has_records(cluster, table, halt):
+            raise RunError(
+                f"{table} holds results, but {topics.journal} has no record of them: delete the"
+                f" output topics, or {START_AFRESH}"
+            )
     ends = cluster.end_offsets(topics.input, halt)
     topic_id = cluster.describe(topics.input, halt).id
     return Origin(

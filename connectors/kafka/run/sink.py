@@ -1,21 +1,21 @@
 """Publishes new batches in transactions, and checks replayed ones against the journal."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from threading import Event
 from typing import cast
 
 from kafka import errors
 
-from livescc._core import Applied, Engine
+from livescc._core import Applied, Engine, Packer
 from livescc.connectors.kafka.client.cluster import READ_UNCOMMITTED
 from livescc.connectors.kafka.client.retry import Stopped
-from livescc.connectors.kafka.journal import Entry, Totals, Written
+from livescc.connectors.kafka.journal import Entry, Hierarchy, Totals, Written
 from livescc.connectors.kafka.losses import has_records, naming_losses
 from livescc.connectors.kafka.run.job import Job, KafkaBatch
 from livescc.connectors.kafka.run.outbox import Outbox
-from livescc.connectors.kafka.run.outputs import OutputCheck, whole_table
+from livescc.connectors.kafka.run.outputs import OutputCheck, whole_table, written_ends
 from livescc.connectors.kafka.run.transaction import Transactions
 from livescc.connectors.kafka.topics import Output, check_writable, prepare
 from livescc.errors import RunError
@@ -121,39 +121,37 @@ class KafkaSink:
         self.last = Written(end - 1, entries[-1])
 
     def _send_results(self, transactions: Transactions, steps: Sequence[Step]) -> list[Entry]:
-        """Send the steps' changes, community events and rejects, and make their entries."""
+        """Send what the steps did, and make their entries."""
         topics, before = self._job.topics, self.last.entry if self.last else None
         lost = cast(KafkaBatch, steps[0].batch).lost
-        outboxes = [self._outbox(topic, ends) for topic, ends in self._ends(before, lost).items()]
-        membership, events, rejects = outboxes
-        if topics.membership in lost:
+        outboxes = {it: self._outbox(it, ends) for it, ends in self._ends(before, lost).items()}
+        lost_tables = [topic for topic in topics.tables if topic in lost]
+        for topic in lost_tables:
             # The source holds back further batches, so the graph stands still.
-            [step] = steps
-            for records in whole_table(
-                self._job, self._engine.graph, step.applied.batch, self._stop
-            ):
+            [step], graph = steps, self._engine.graph
+            for records in whole_table(self._job, topic, graph, step.applied.batch, self._stop):
                 for key, value in records:
-                    membership.packer.add(key, value)
-                transactions.flush(membership)
-        adders = (
-            membership.packer.add_changes,
-            events.packer.add_community_events,
-            rejects.packer.add_rejects,
-        )
+                    outboxes[topic].packer.add(key, value)
+                transactions.flush(outboxes[topic])
+        adders = {
+            topics.membership: Packer.add_changes,
+            topics.hierarchy: Packer.add_tree_rows,
+            topics.communities: Packer.add_community_events,
+            topics.rejected: Packer.add_rejects,
+        }
         counts = []
         for step in steps:
-            for add in adders:
+            for topic, outbox in outboxes.items():
                 # A huge batch goes out in slices, so its records are never all in memory.
                 start: int | None = 0
-                while (start := add(step.applied, start or 0)) is not None:
-                    transactions.flush(membership, events, rejects)
-            counts.append([outbox.packer.counts for outbox in outboxes])
-        transactions.flush(membership, events, rejects)
+                while (start := adders[topic](outbox.packer, step.applied, start or 0)) is not None:
+                    transactions.flush(*outboxes.values())
+            counts.append({topic: outbox.packer.counts for topic, outbox in outboxes.items()})
+        transactions.flush(*outboxes.values())
 
         entries, options = [], self._job.input_options
-        for step, (membership_counts, event_counts, reject_counts) in zip(
-            steps, counts, strict=True
-        ):
+        for step, sent in zip(steps, counts, strict=True):
+            ends = {topic: outbox.ends_after(sent[topic]) for topic, outbox in outboxes.items()}
             batch, applied = cast(KafkaBatch, step.batch), step.applied
             before = Entry(
                 run=batch.origin.run,
@@ -167,24 +165,30 @@ class KafkaSink:
                 algorithm=options.algorithm,
                 resolution=options.resolution if options.algorithm == "leiden" else None,
                 modularity=applied.modularity,
-                membership_ends=membership.ends_after(membership_counts),
-                communities_end=events.ends_after(event_counts)[0],
-                rejected_end=rejects.ends_after(reject_counts)[0],
-                republished=True if topics.membership in lost else None,
+                membership_ends=ends[topics.membership],
+                communities_end=ends[topics.communities][0],
+                rejected_end=ends[topics.rejected][0],
+                hierarchy=self._hierarchy(applied, ends),
+                republished=True if lost_tables else None,
             )
             entries.append(before)
         return entries
 
+    def _hierarchy(self, applied: Applied, ends: Mapping[str, Sequence[int]]) -> Hierarchy | None:
+        if (max_size := self._job.input_options.max_size) is None:
+            return None
+        (changes, communities), [end] = applied.tree_counts, ends[self._job.topics.hierarchy]
+        return Hierarchy(max_size=max_size, changes=changes, communities=communities, end=end)
+
     def _ends(self, before: Entry | None, lost: frozenset[str]) -> dict[str, Sequence[int]]:
-        """Where the membership, communities and rejected topics end, in the partitions in use."""
+        """Where each output topic but the journal ends, in the partitions in use."""
         cluster, topics = self._job.cluster, self._job.topics
-        # The first batch fixes the partitions in use, as more of them would move users' keys.
-        unwritten = (0,) * self._outputs[topics.membership].partitions
-        ends: dict[str, Sequence[int]] = {
-            topics.membership: before.membership_ends if before else unwritten,
-            topics.communities: [before.communities_end if before else 0],
-            topics.rejected: [before.rejected_end if before else 0],
-        }
+        if before:
+            ends = written_ends(topics, before)
+        else:
+            ends = {topic: [0] for topic in topics.outputs if topic != topics.journal}
+            # The first batch fixes the partitions in use, as more of them would move users' keys.
+            ends[topics.membership] = [0] * self._outputs[topics.membership].partitions
         for topic in lost:
             now = cluster.end_offsets(topic, self._stop, READ_UNCOMMITTED)
             free = topic == topics.membership and not has_records(cluster, topic, self._stop)

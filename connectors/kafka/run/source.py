@@ -160,7 +160,7 @@ class _Term:
 
     def _republish(self, batcher: Batcher) -> Iterator[InputBatch]:
         for loss in self._losses:
-            table = loss.topic == self._job.topics.membership
+            table = loss.topic in self._job.topics.tables
             remedy = "publishing the whole table again" if table else "going on without its records"
             log.warning("%s; %s", loss.cause, remedy)
         yield replace(batcher.empty(), lost=frozenset(loss.topic for loss in self._losses))

@@ -48,8 +48,11 @@ class Applied:
     @property
     def modularity(self) -> float | None:
         """After this batch, under leiden."""
+    @property
+    def tree_counts(self) -> tuple[int, int]:
+        """How many rows of the hierarchy it changed, and how many there are now."""
     def changes_digest(self) -> str:
-        """A hash of the changes: each user, with the old and the new community."""
+        """A hash of the changes: each user's old and new community, and the hierarchy's rows."""
     def describe_rejects(self, limit: int) -> list[str]:
         """The first rejects, each as one line that is safe to log."""
     def changes_jsonl(self) -> bytes: ...

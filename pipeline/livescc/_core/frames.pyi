@@ -12,8 +12,10 @@ def padded_text(data: bytes, width: int, wide: bool, name: str) -> ArrowTable:
 def removes(words: list[str]) -> list[bool | None]:
     """For each word of a column of operations: whether it takes anything away, if it is known."""
 
-def batch_tables(applied: Applied, integers: bool) -> tuple[ArrowTable, ArrowTable]:
-    """Its changes, and its merges and splits."""
+def batch_tables(
+    applied: Applied, integers: bool
+) -> tuple[ArrowTable, ArrowTable, ArrowTable | None]:
+    """Its changes, its merges and splits, and the rows that it changed in any hierarchy."""
 
 def output_table(name: str, applied: Applied | None, is_timed: bool, is_flat: bool) -> ArrowTable:
     """A batch's `changes`, `communities` or `rejects`; with no batch, only their columns.

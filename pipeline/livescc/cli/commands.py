@@ -217,10 +217,14 @@ def _can_draw(settings: Settings) -> bool:
 
 def _log_summary(summary: Summary) -> None:
     causes = ", ".join(f"{count:,} {cause}" for cause, count in summary.rejected_by_cause.items())
+    levels = ""
+    if summary.max_size:
+        levels = f"; {summary.levels} level{'' if summary.levels == 1 else 's'}, with"
+        levels += f" {summary.oversized:,} left over the limit of {summary.max_size:,}"
     log.info(
         f"{summary.events:,} events in {summary.seconds:.1f} s, {summary.rejected:,} rejected"
         f"{f' ({causes})' if causes else ''}: {summary.users:,} users, {summary.edges:,} edges, "
-        f"{summary.communities:,} communities, the largest of {summary.largest:,}"
+        f"{summary.communities:,} communities, the largest of {summary.largest:,}{levels}"
     )
 
 

@@ -10,6 +10,7 @@ from livescc.runtime.summary import Summary
 from livescc.runtime.supervisor import Finished
 
 LARGEST_RING = 50
+LARGEST_READABLE = 200
 SIZES_NAMED = 5
 USERS_NAMED = 3
 WEAK_MODULARITY = 0.3
@@ -42,6 +43,10 @@ def _lines(summary: Summary, graph: Graph, has_window: bool) -> Iterator[str]:
         yield advice
     if summary.algorithm == "weak" and summary.largest > max(summary.users / 2, LARGEST_RING):
         yield from _glue(graph)
+    if hint := _about_size(summary):
+        yield hint
+    if summary.max_size:
+        yield "these are the smallest communities; for all levels, add --hierarchy levels.csv"
     yield "to look at them, add --report report.html; for each user's, --membership users.csv"
 
 
@@ -63,7 +68,8 @@ def _glue(graph: Graph) -> Iterator[str]:
 
 def _kind(summary: Summary) -> str:
     if summary.modularity is not None:
-        return f"Leiden communities, of modularity {summary.modularity:.3f}"
+        where = " at the top" if summary.max_size else ""
+        return f"Leiden communities, of modularity {summary.modularity:.3f}{where}"
     if summary.algorithm == "weak":
         return "groups that follows join, whichever way they point"
     return "groups in which everyone reaches everyone"
@@ -82,6 +88,19 @@ def _spread(sizes: list[tuple[int, int]]) -> str:
     return ", ".join(f"{number:,} {name}" for number, name in parts if number)
 
 
+def _about_size(summary: Summary) -> str | None:
+    if summary.oversized:
+        subject = "1 community is" if summary.oversized == 1 else f"{summary.oversized:,} are"
+        return f"{subject} left over --max-size: modularity cannot divide a star or a clique"
+    if (
+        summary.algorithm == "leiden"
+        and not summary.max_size
+        and summary.largest > LARGEST_READABLE
+    ):
+        return "to divide the large communities into levels that can be read, add --max-size 100"
+    return None
+
+
 def _advice(summary: Summary, has_window: bool) -> str | None:
     if not summary.edges and (summary.min_weight or summary.hubs):
         return "no edge counts: try a " + (
@@ -92,7 +111,7 @@ def _advice(summary: Summary, has_window: bool) -> str | None:
     share = summary.largest / summary.users
     giant = f"one giant holds {share:.0%} of the users" if share > 0.5 else None
     if summary.modularity is not None:
-        if giant and summary.largest > LARGEST_RING:
+        if giant and summary.largest > LARGEST_RING and not summary.max_size:
             return f"{giant}; a higher --resolution gives smaller communities"
         if summary.modularity < WEAK_MODULARITY and summary.users > LARGEST_RING:
             return "the modularity is low, so these groups may be little more than chance"

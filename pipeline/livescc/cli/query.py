@@ -153,12 +153,18 @@ def neighbourhood(client: "Client", user: str, limit: int) -> Answers:
 @click.option("--limit", type=click.IntRange(0), default=10, help="How many, or 0. Default: 10.")
 @click.option("--min-size", type=click.IntRange(0), help="Only those with this many users or more.")
 @click.option("--max-size", type=click.IntRange(0), help="Only those with this many or fewer.")
-def communities(
-    client: "Client", limit: int, min_size: int | None, max_size: int | None
-) -> Answers:
+@click.option("--level", type=click.IntRange(0), help="Those at this level; 0 is the top.")
+@click.option("--parent", type=int, metavar="COMMUNITY", help="This community's children.")
+def communities(client: "Client", limit: int, **which: Any) -> Answers:
     """The largest communities; with --limit 0, all."""
-    found = client.communities(min(limit or 10_000, 10_000), min_size=min_size, max_size=max_size)
+    found = client.communities(min(limit or 10_000, 10_000), **which)
     return islice(found, limit or None)
+
+
+@question
+def hierarchy(client: "Client") -> Answers:
+    """Every community at every level, with its parent."""
+    return client.hierarchy().iter_rows(named=True)
 
 
 @question

@@ -16,7 +16,7 @@ from livescc.client.protocol import (
     ClientError,
     PageType,
     UserId,
-    membership_frame,
+    table_frame,
     user_path,
 )
 
@@ -89,11 +89,16 @@ class AsyncClient:
             answers.History, f"v1/communities/{community:d}/history", limit=limit
         )
 
-    async def community_sizes(self) -> answers.Sizes:
-        return await self._get(answers.Sizes, "v1/community-sizes")
+    async def community_sizes(
+        self, *, level: int | None = None, parent: int | None = None
+    ) -> answers.Sizes:
+        return await self._get(answers.Sizes, "v1/community-sizes", level=level, parent=parent)
 
-    async def membership(self) -> "pl.DataFrame":
-        return membership_frame(await self._send(self._api.get("v1/membership.parquet")))
+    async def membership(self, level: int | None = None) -> "pl.DataFrame":
+        return table_frame(await self._send(self._api.get("v1/membership.parquet", level=level)))
+
+    async def hierarchy(self) -> "pl.DataFrame":
+        return table_frame(await self._send(self._api.get("v1/hierarchy.parquet")))
 
     async def community(self, community: int) -> answers.Community:
         return await self._get(answers.Community, f"v1/communities/{community:d}")
@@ -105,8 +110,11 @@ class AsyncClient:
         min_size: int | None = None,
         max_size: int | None = None,
         order: answers.Order | None = None,
-    ) -> AsyncIterator[answers.CommunitySize]:
+        level: int | None = None,
+        parent: int | None = None,
+    ) -> AsyncIterator[answers.PlacedCommunity]:
         query = {"min_size": min_size, "max_size": max_size, "order": order}
+        query |= {"level": level, "parent": parent}
         async for page in self._pages(answers.CommunityPage, "v1/communities", page_size, **query):
             for found in page.communities:
                 yield found

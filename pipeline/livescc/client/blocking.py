@@ -16,7 +16,7 @@ from livescc.client.protocol import (
     ClientError,
     PageType,
     UserId,
-    membership_frame,
+    table_frame,
     user_path,
 )
 
@@ -88,12 +88,18 @@ class Client:
     def history(self, community: int, limit: int = 50) -> answers.History:
         return self._get(answers.History, f"v1/communities/{community:d}/history", limit=limit)
 
-    def community_sizes(self) -> answers.Sizes:
-        return self._get(answers.Sizes, "v1/community-sizes")
+    def community_sizes(
+        self, *, level: int | None = None, parent: int | None = None
+    ) -> answers.Sizes:
+        return self._get(answers.Sizes, "v1/community-sizes", level=level, parent=parent)
 
-    def membership(self) -> "pl.DataFrame":
+    def membership(self, level: int | None = None) -> "pl.DataFrame":
         """Every user, as one batch left them: user, community, batch."""
-        return membership_frame(self._send(self._api.get("v1/membership.parquet")))
+        return table_frame(self._send(self._api.get("v1/membership.parquet", level=level)))
+
+    def hierarchy(self) -> "pl.DataFrame":
+        """Every community at every level: community, parent, level, size, changed, batch."""
+        return table_frame(self._send(self._api.get("v1/hierarchy.parquet")))
 
     def community(self, community: int) -> answers.Community:
         """For a retired id, the ClientError's `details` name the community that absorbed it."""
@@ -106,9 +112,15 @@ class Client:
         min_size: int | None = None,
         max_size: int | None = None,
         order: answers.Order | None = None,
-    ) -> Iterator[answers.CommunitySize]:
-        """Every community of these sizes; largest first, unless `order` says otherwise."""
+        level: int | None = None,
+        parent: int | None = None,
+    ) -> Iterator[answers.PlacedCommunity]:
+        """Every community of these sizes; largest first, unless `order` says otherwise.
+
+        In a hierarchy these are the smallest, or those at a `level`, or a `parent`'s children.
+        """
         query = {"min_size": min_size, "max_size": max_size, "order": order}
+        query |= {"level": level, "parent": parent}
         for page in self._pages(answers.CommunityPage, "v1/communities", page_size, **query):
             yield from page.communities
 

@@ -128,7 +128,7 @@ def user_path(user: UserId) -> str:
     return "v1/users/" + quote(str(user), safe="").replace(".", "%2E")
 
 
-def membership_frame(response: httpx.Response) -> "pl.DataFrame":
+def table_frame(response: httpx.Response) -> "pl.DataFrame":
     import polars as pl  # It is slow to import.
 
     batch = pl.lit(int(response.headers["Livescc-Batch"]), pl.Int64)

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from livescc import _core
 from livescc.graph.ids import IdType, User, check_integer, is_integer_type
+from livescc.graph.levels import at_level, checked_level, checked_limit
 from livescc.graph.results import (
     Algorithm,
     Counters,
@@ -69,8 +70,8 @@ def _worker_count(workers: int | None) -> int:
     return workers
 
 
-def _kind(algorithm: Algorithm, resolution: float) -> _core.Algorithm:
-    kind = _core.Algorithm(algorithm, resolution)
+def _kind(algorithm: Algorithm, resolution: float, max_size: int | None) -> _core.Algorithm:
+    kind = _core.Algorithm(algorithm, resolution, checked_limit(max_size))
     if kind.resolution != float(resolution):
         warnings.warn('resolution has no effect without algorithm="leiden"', stacklevel=3)
     return kind
@@ -113,6 +114,7 @@ class Graph:
         *,
         algorithm: Algorithm = "scc",
         resolution: float = 1.0,
+        max_size: int | None = None,
         weights: Weights | None = None,
         min_weight: float | None = None,
         max_degree: int | None = None,
@@ -122,7 +124,8 @@ class Graph:
 
         A community is a strongly connected component under `scc`, a connected one under `weak`,
         and under `leiden` a connected group with more follows inside it than `resolution` times
-        what chance would give.
+        what chance would give. There `max_size` divides each community of more users into smaller
+        ones, and so on down. A user's community is then its smallest, unless a `level` is given.
 
         With `weights`, an edge weighs the number of its follows, the sum of their weights, or its
         latest weight. It counts only while it weighs `min_weight` or more, and while neither of its
@@ -130,7 +133,9 @@ class Graph:
         """
         self._integers, self._workers = is_integer_type(ids), workers
         rule = _core.Rule(weights, min_weight, max_degree)
-        self._core = _core.Graph(_worker_count(workers), _kind(algorithm, resolution), rule)
+        self._core = _core.Graph(
+            _worker_count(workers), _kind(algorithm, resolution, max_size), rule
+        )
 
     @classmethod
     def wrap(
@@ -153,6 +158,7 @@ class Graph:
         *,
         algorithm: Algorithm = "scc",
         resolution: float = 1.0,
+        max_size: int | None = None,
         weights: Weights | None = None,
         min_weight: float | None = None,
         max_degree: int | None = None,
@@ -179,7 +185,7 @@ class Graph:
         from livescc.graph.events import Options, read_events
 
         integers, count = is_integer_type(ids), _worker_count(workers)
-        kind = _kind(algorithm, resolution)
+        kind = _kind(algorithm, resolution, max_size)
         rule = _core.Rule(weights or (None if weight is None else "sum"), min_weight, max_degree)
         chosen = {"follower": follower, "followee": followee, "op": op, "deleted": deleted}
         options = Options(
@@ -241,6 +247,7 @@ class Graph:
             f"{stats.communities:,} communities, the largest of {stats.largest:,}"
             f"{'' if self.algorithm == 'scc' else f'; {self.algorithm}'}"
             f"{'' if self.resolution == 1 else f' at resolution {self.resolution:g}'}"
+            f"{f'; max_size={self.max_size}' if self.max_size else ''}"
             f"{''.join(f'; {name}={it!r}' for name, it in rule.items() if it is not None)}"
             f"{'; ids=int' if self._integers else ''}>"
         )
@@ -252,6 +259,10 @@ class Graph:
     @property
     def resolution(self) -> float:
         return self._core.algorithm.resolution
+
+    @property
+    def max_size(self) -> int | None:
+        return self._core.algorithm.max_size
 
     @property
     def weights(self) -> Weights | None:
@@ -343,29 +354,52 @@ class Graph:
     def has_edge(self, follower: User, followee: User) -> bool:
         return self._core.has_edge(self._in(follower), self._in(followee))
 
-    def same_community(self, a: User, b: User) -> bool:
+    def same_community(self, a: User, b: User, level: int | None = None) -> bool:
         """False if either user is unknown."""
-        return self._core.same_community(self._in(a), self._in(b))
+        if level is None:
+            return self._core.same_community(self._in(a), self._in(b))
+        own, other = (at_level(it, level) for it in self._core.paths(self._in(a), self._in(b)))
+        return own is not None and own == other
 
-    def community(self, user: User) -> int | None:
-        """None if the user is unknown."""
-        return self._core.community(self._in(user))
+    def community(self, user: User, level: int | None = None) -> int | None:
+        """At that level, where 0 is the top, or else its smallest. None if the user is unknown."""
+        if level is None:
+            return self._core.community(self._in(user))
+        return at_level(self.path(user), level)
+
+    def path(self, user: User) -> list[int]:
+        """The user's communities from the top down. Empty if the user is unknown."""
+        return self._core.path(self._in(user))
+
+    def hierarchy(self) -> pl.DataFrame:
+        """Every community, from the top down and then by id: community, parent, level, size, and
+        the last batch that `changed` its members, which is null without `max_size`."""
+        return _frame(self._core.hierarchy())
+
+    def levels(self) -> int:
+        """How many levels the hierarchy has."""
+        return self._core.levels()
+
+    def oversized(self) -> int:
+        """How many communities are left over `max_size`, as modularity cannot divide them."""
+        limit = self.max_size
+        return sum(count for size, count in self.size_counts() if limit and size > limit)
 
     def community_count(self) -> int:
         return self._core.community_count()
 
     def members(self, community: int) -> list[Id]:
-        """In user order; empty if no community has this id."""
+        """At any level, in user order; empty if no community has this id."""
         return self._out(self._core.members(community))
 
-    def membership(self) -> pl.DataFrame:
-        """Every user and its community, in user order."""
-        return _frame(self._core.membership(self._integers))
+    def membership(self, level: int | None = None) -> pl.DataFrame:
+        """Every user and its community at that level, or else its smallest; in user order."""
+        return _frame(self._core.membership(self._integers, checked_level(level)))
 
     def edges(
         self, community: int | None = None, *, with_communities: bool = False
     ) -> pl.DataFrame:
-        """Every follow, or those inside one community, in user order: follower, followee.
+        """Every follow, or those in a community of any level, in user order: follower, followee.
 
         `with_communities` adds follower_community and followee_community, and weights add weight.
         """
@@ -390,24 +424,30 @@ class Graph:
         return hubs.cast({"user": int}) if self._integers else hubs
 
     def communities(
-        self, min_size: int = 1, max_size: int | None = None, *, kinds: bool | None = None
+        self,
+        min_size: int = 1,
+        max_size: int | None = None,
+        *,
+        level: int | None = None,
+        kinds: bool | None = None,
     ) -> pl.DataFrame:
         """Largest first, and then by id: community, size, edges (inside it), density.
 
-        Density is the share of the possible follows between two members that exist. With `kinds`,
-        the default once ids were read with `bipartite`, a column counts the members of each kind.
+        They are those of `membership(level)`. Density is the share of the possible follows between
+        two members that exist. With `kinds`, the default once ids were read with `bipartite`, a
+        column counts the members of each kind.
         """
         most = 2**64 - 1 if max_size is None else max_size
         _check_not_negative(min_size=min_size, max_size=most)
-        table = _frame(self._core.communities(min_size, most))
+        table = _frame(self._core.communities(min_size, most, checked_level(level)))
         if not (self._is_bipartite if kinds is None else kinds):
             return table
         from livescc.graph.kinds import with_kinds
 
-        return with_kinds(table, self.membership())
+        return with_kinds(table, self.membership(level))
 
     def modularity(self) -> float:
-        """Of the present partition, with no self-follow. The two directions of an edge add up."""
+        """Of the top level, with no self-follow. The two directions of an edge add up."""
         return self._core.modularity()
 
     def to_networkx(self, community: int | None = None) -> nx.DiGraph[Id]:

@@ -89,7 +89,7 @@ class InputOptions(ReadingOptions, AlgorithmOptions, TieOptions):
         """As the engine's `Settings` take them: JSON, with times in microseconds."""
         least = None if self.min_weight is None else repr(self.min_weight)
         parsed = {
-            "algorithm": [self.algorithm, repr(self.resolution)],
+            "algorithm": [self.algorithm, repr(self.resolution), self.max_size],
             "rule": [self.weights, least, self.max_degree],
             "window": meaning(self.window),
             "forget_idle": self.forget_idle,

@@ -35,12 +35,17 @@ class Summary:
     hubs: int | None = None
     largest_hubs: list[dict[str, str | int]] | None = None
     """Each of these five is left out without its option."""
+    max_size: int | None = None
+    levels: int | None = None
+    oversized: int | None = None
+    """These three are left out unless there is a hierarchy."""
 
     @classmethod
     def of(cls, engine: Engine, seconds: float) -> Self:
         graph = Graph.wrap(engine.graph)
         stats = graph.stats()
         largest, hubs = engine.graph.hubs(HUBS_LISTED) if graph.max_degree else (None, None)
+        is_flat = graph.max_size is None
         return cls(
             events=sum(engine.events.values()),
             rejected=sum(engine.rejects.values()),
@@ -60,6 +65,9 @@ class Summary:
             max_degree=graph.max_degree,
             hubs=hubs,
             largest_hubs=largest and [{"user": user, "degree": it} for user, it in largest],
+            max_size=graph.max_size,
+            levels=None if is_flat else graph.levels(),
+            oversized=None if is_flat else graph.oversized(),
             **engine.mistimed,
         )
 

@@ -152,8 +152,13 @@ impl Applied {
         self.0.stats.modularity
     }
 
+    #[getter]
+    fn tree_counts(&self) -> (usize, u64) {
+        self.0.outcome.tree.as_ref().map_or((0, 0), |tree| (tree.rows.len(), tree.communities))
+    }
+
     fn changes_digest(&self, py: Python<'_>) -> String {
-        format!("{:016x}", py.detach(|| self.0.outcome.changes.digest()))
+        format!("{:016x}", py.detach(|| self.0.outcome.digest()))
     }
 
     fn describe_rejects(&self, limit: usize) -> Vec<String> {

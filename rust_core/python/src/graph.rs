@@ -15,6 +15,7 @@ use crate::allocator;
 use crate::arrow::ArrowTable;
 use crate::frames::{Frame, Reading};
 use crate::gil::detach_if_slow;
+use crate::hierarchy::{flat_table, tree_table};
 use crate::objects::User;
 use crate::rule::{Rule, checked_weight};
 use crate::{results, shards};
@@ -54,9 +55,9 @@ fn scored(found: Degrees) -> Scored {
     spelled(&found.users).into_iter().zip(found.degrees).collect()
 }
 
-/// No community has the id 0, nor any that is out of range.
+/// No community has the id 0, nor any that is out of range. In the tree, 0 stands for the root.
 fn community_id(id: i128) -> u64 {
-    id.try_into().unwrap_or(0)
+    id.try_into().ok().filter(|&id| id != 0).unwrap_or(u64::MAX)
 }
 
 #[pyclass(frozen, module = "livescc._core")]
@@ -65,9 +66,16 @@ pub struct Algorithm(pub AlgorithmKind);
 #[pymethods]
 impl Algorithm {
     #[new]
-    #[pyo3(signature = (name, resolution = 1.0))]
-    fn new(name: &str, resolution: f64) -> PyResult<Self> {
-        AlgorithmKind::parse(name, resolution).map(Self).map_err(PyValueError::new_err)
+    #[pyo3(signature = (name, resolution = 1.0, max_size = None))]
+    fn new(name: &str, resolution: f64, max_size: Option<u32>) -> PyResult<Self> {
+        let kind = AlgorithmKind::parse(name, resolution);
+        let kind = kind.and_then(|kind| max_size.map_or(Ok(kind), |it| kind.with_max_size(it)));
+        kind.map(Self).map_err(PyValueError::new_err)
+    }
+
+    #[getter]
+    fn max_size(&self) -> Option<u32> {
+        self.0.max_size()
     }
 
     #[getter]
@@ -190,12 +198,41 @@ impl Graph {
         py.detach(|| self.apply_frame(&frame, integers).ok().transpose())
     }
 
-    #[pyo3(signature = (integers = false))]
-    fn membership(&self, py: Python, integers: bool) -> PyResult<ArrowTable> {
+    #[pyo3(signature = (integers = false, level = None))]
+    fn membership(&self, py: Python, integers: bool, level: Option<u32>) -> PyResult<ArrowTable> {
         py.detach(|| {
-            let table = self.network.membership().map_err(graph_error)?;
+            let table = match level {
+                Some(level) => self.network.membership_at(level),
+                None => self.network.membership(),
+            };
+            let table = table.map_err(graph_error)?;
             results::membership(&table.users, &table.communities, integers)
         })
+    }
+
+    fn hierarchy(&self, py: Python) -> PyResult<ArrowTable> {
+        py.detach(|| {
+            if self.network.algorithm().max_size().is_some() {
+                return tree_table(&self.network.hierarchy().map_err(graph_error)?);
+            }
+            let mut ids = self.network.membership().map_err(graph_error)?.communities;
+            ids.sort_unstable();
+            flat_table(ids.chunk_by(u64::eq).map(|same| (same[0], same.len() as u32)).collect())
+        })
+    }
+
+    fn levels(&self, py: Python) -> PyResult<u32> {
+        self.detached(py, Network::levels)
+    }
+
+    fn paths(&self, py: Python, a: User, b: User) -> PyResult<[Vec<u64>; 2]> {
+        let users = [a.id()?, b.id()?];
+        self.detached(py, |network| network.paths(users))
+    }
+
+    fn path(&self, py: Python, user: User) -> PyResult<Vec<u64>> {
+        let user = user.id()?;
+        self.detached(py, |network| network.paths([user]).map(|[path]| path))
     }
 
     fn subgraph(
@@ -212,9 +249,19 @@ impl Graph {
         })
     }
 
-    fn communities(&self, py: Python, min_size: u128, max_size: u128) -> PyResult<ArrowTable> {
+    fn communities(
+        &self,
+        py: Python,
+        min_size: u128,
+        max_size: u128,
+        level: Option<u32>,
+    ) -> PyResult<ArrowTable> {
         py.detach(|| {
-            let mut all = self.network.communities().map_err(graph_error)?;
+            let all = match level {
+                Some(level) => self.network.communities_at(level),
+                None => self.network.communities(),
+            };
+            let mut all = all.map_err(graph_error)?;
             all.retain(|counts| (min_size..=max_size).contains(&counts.size.into()));
             results::communities(&all)
         })

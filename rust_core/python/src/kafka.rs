@@ -190,6 +190,11 @@ impl Packer {
         py.detach(|| self.0.push_changes(&applied.0.outcome, start))
     }
 
+    fn add_tree_rows(&mut self, py: Python<'_>, applied: &Applied, start: usize) -> Option<usize> {
+        let outcome = &applied.0.outcome;
+        py.detach(|| self.0.push_tree_rows(outcome.batch, outcome.tree_rows(), start))
+    }
+
     fn add_community_events(
         &mut self,
         py: Python<'_>,

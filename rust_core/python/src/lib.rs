@@ -11,6 +11,7 @@ mod gathering;
 mod generate;
 mod gil;
 mod graph;
+mod hierarchy;
 mod kafka;
 mod objects;
 mod periods;

@@ -13,6 +13,7 @@ use pyo3::prelude::*;
 
 use crate::arrow::{ArrowColumn, ArrowTable, read_stream_with_names};
 use crate::engine::Applied;
+use crate::hierarchy::tree_columns;
 use crate::results::{changes, community_events, number_array, of_batch, splits_and_merges};
 
 #[pyfunction]
@@ -20,9 +21,13 @@ fn batch_tables(
     py: Python,
     applied: &Applied,
     integers: bool,
-) -> PyResult<(ArrowTable, ArrowTable)> {
+) -> PyResult<(ArrowTable, ArrowTable, Option<ArrowTable>)> {
     let outcome = &applied.0.outcome;
-    py.detach(|| Ok((changes(outcome, integers)?, community_events(outcome)?)))
+    py.detach(|| {
+        let rows = outcome.tree.as_ref().map(|tree| &tree.rows);
+        let tree = rows.map(|rows| of_batch(outcome, rows.len(), tree_columns(rows).into()));
+        Ok((changes(outcome, integers)?, community_events(outcome)?, tree.transpose()?))
+    })
 }
 
 #[pyfunction]

@@ -1,11 +1,13 @@
 //! Binding for the membership view, and for feeding it from the membership topic.
 
+use livescc_stream::hierarchy::{lift, sorted_rows};
 use livescc_stream::ids::UserId;
 use livescc_stream::outcome::CommunityId;
 use livescc_stream::output::json;
 use livescc_stream::ties::Mistimed;
 use livescc_stream::view::{
-    self, ChangeCursor, ForeignRecord, LookupError, MembershipRecord, Order, Ranked, UserIndex,
+    self, ChangeCursor, CommunityIndex, ForeignRecord, LookupError, Order, Ranked, Record, Scope,
+    UserIndex,
 };
 use pyo3::create_exception;
 use pyo3::exceptions::{PyException, PyRuntimeError, PyValueError};
@@ -15,8 +17,9 @@ use pyo3::types::{IntoPyDict, PyDict};
 use crate::arrow::ArrowTable;
 use crate::engine::Applied;
 use crate::graph::{Algorithm, Graph, graph_error};
+use crate::hierarchy::{flat_table, tree_table};
 use crate::kafka::Fetched;
-use crate::results::{community_array, id_array};
+use crate::results::{self, community_array, id_array};
 
 create_exception!(_core, TooManyUsers, PyValueError);
 create_exception!(_core, FellBehind, PyException);
@@ -52,6 +55,20 @@ impl CommitStats {
     }
 }
 
+/// A community's parent, level and last change, and how many children it has.
+type Place = (Option<CommunityId>, u32, u64, usize);
+
+fn place_of(communities: &CommunityIndex, id: CommunityId) -> Option<Place> {
+    let tree = communities.tree()?;
+    let row = tree.get(id)?;
+    let parent = (row.parent != 0).then_some(row.parent);
+    Some((parent, row.level, row.changed, tree.children(id).count()))
+}
+
+fn scope(level: Option<u32>, parent: Option<CommunityId>) -> Scope {
+    parent.map(Scope::ChildrenOf).or(level.map(Scope::Level)).unwrap_or(Scope::Smallest)
+}
+
 #[pyclass(frozen, get_all)]
 #[derive(Default)]
 struct Fate {
@@ -60,6 +77,8 @@ struct Fate {
     absorbed_by: Option<CommunityId>,
     absorbed_in: Option<u64>,
     successor: Option<CommunityId>,
+    place: Option<Place>,
+    path: Vec<CommunityId>,
 }
 
 impl From<view::Fate> for Fate {
@@ -109,7 +128,7 @@ impl View {
     }
 
     fn stats<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
-        let (counts, stats) = self.read(py, |users| {
+        let (counts, stats, levels, oversized) = self.read(py, |users| {
             let counts = [
                 ("batch", users.stats.batch),
                 ("events", users.stats.events),
@@ -121,7 +140,7 @@ impl View {
                 ("communities", users.community_count as u64),
                 ("largest", users.largest.into()),
             ];
-            (counts, users.stats)
+            (counts, users.stats, users.levels, users.oversized)
         });
         let fields = counts.into_py_dict(py)?;
         if let Some(algorithm) = stats.algorithm {
@@ -131,14 +150,25 @@ impl View {
                 fields.set_item("modularity", modularity)?;
             }
         }
+        if let Some(max_size) = stats.max_size() {
+            fields.set_item("max_size", max_size)?;
+            fields.set_item("levels", levels)?;
+            fields.set_item("oversized", oversized)?;
+        }
         Ok(fields)
     }
 
-    fn user(&self, py: Python<'_>, user: &str) -> PyResult<(Option<CommunityId>, u32, u64)> {
+    fn user(
+        &self,
+        py: Python<'_>,
+        user: &str,
+    ) -> PyResult<(Option<CommunityId>, u32, Vec<CommunityId>, u64)> {
         let user = user_id(user)?;
         Ok(self.read(py, |users| {
             let community = users.community(user);
-            (community, community.map_or(0, |id| users.size(id)), users.stats.batch)
+            let path =
+                users.stats.max_size().and(community).map_or(Vec::new(), |id| users.path(id));
+            (community, community.map_or(0, |id| users.size(id)), path, users.stats.batch)
         }))
     }
 
@@ -157,6 +187,8 @@ impl View {
         })
     }
 
+    #[pyo3(signature = (after, limit, sizes, order, level=None, parent=None))]
+    #[expect(clippy::too_many_arguments)]
     fn communities(
         &self,
         py: Python<'_>,
@@ -164,7 +196,24 @@ impl View {
         limit: usize,
         sizes: [u32; 2],
         order: &str,
+        level: Option<u32>,
+        parent: Option<CommunityId>,
     ) -> (Vec<Ranked>, u64) {
+        let (found, _, batch) = self.placed(py, after, limit, sizes, order, level, parent);
+        (found, batch)
+    }
+
+    #[expect(clippy::too_many_arguments)]
+    fn placed(
+        &self,
+        py: Python<'_>,
+        after: Option<Ranked>,
+        limit: usize,
+        sizes: [u32; 2],
+        order: &str,
+        level: Option<u32>,
+        parent: Option<CommunityId>,
+    ) -> (Vec<Ranked>, Vec<Option<Place>>, u64) {
         let order = match order {
             "smallest" => Order::Smallest,
             "newest" => Order::Newest,
@@ -172,15 +221,23 @@ impl View {
         };
         py.detach(|| {
             let communities = self.0.communities();
-            let found = communities.members.list(sizes[0]..=sizes[1], order, after, limit);
-            (found, communities.stats.batch)
+            let found =
+                communities.list(scope(level, parent), sizes[0]..=sizes[1], order, after, limit);
+            let places = found.iter().map(|&(id, _)| place_of(&communities, id)).collect();
+            (found, places, communities.stats.batch)
         })
     }
 
-    fn size_counts(&self, py: Python<'_>) -> (Vec<(u32, u32)>, u64) {
+    #[pyo3(signature = (level=None, parent=None))]
+    fn size_counts(
+        &self,
+        py: Python<'_>,
+        level: Option<u32>,
+        parent: Option<CommunityId>,
+    ) -> (Vec<(u32, u32)>, u64) {
         py.detach(|| {
             let communities = self.0.communities();
-            (communities.members.size_counts().collect(), communities.stats.batch)
+            (communities.size_counts(scope(level, parent)), communities.stats.batch)
         })
     }
 
@@ -194,11 +251,41 @@ impl View {
         })
     }
 
-    fn membership(&self, py: Python<'_>) -> PyResult<(ArrowTable, u64)> {
+    #[pyo3(signature = (level=None))]
+    fn membership(&self, py: Python<'_>, level: Option<u32>) -> PyResult<(ArrowTable, u64)> {
         py.detach(|| {
-            let (all, batch) = self.0.membership();
-            let (users, ids) = (id_array(&all.users, false)?, community_array(&all.communities));
-            Ok((ArrowTable::from_columns([("user", users), ("community", ids)])?, batch))
+            let read = |it: &CommunityIndex| (level.and(it.tree()).cloned(), it.stats.batch);
+            let (mut all, (tree, batch)) = self.0.membership_with(read);
+            if let Some((tree, level)) = tree.zip(level) {
+                lift(&tree, &mut all.communities, level);
+            }
+            Ok((results::membership(&all.users, &all.communities, false)?, batch))
+        })
+    }
+
+    fn hierarchy(&self, py: Python<'_>) -> PyResult<(ArrowTable, u64)> {
+        py.detach(|| {
+            let communities = self.0.communities();
+            let table = match communities.tree() {
+                Some(tree) => tree_table(&sorted_rows(tree)),
+                None => flat_table(communities.members.ranked().collect()),
+            };
+            Ok((table?, communities.stats.batch))
+        })
+    }
+
+    fn tables(&self, py: Python<'_>) -> PyResult<(ArrowTable, Option<ArrowTable>, u64)> {
+        py.detach(|| {
+            let read = |it: &CommunityIndex| (it.tree().map(sorted_rows), it.stats.batch);
+            let (all, (rows, batch)) = self.0.membership_with(read);
+            let tree = rows.as_deref().map(tree_table).transpose()?;
+            Ok((results::membership(&all.users, &all.communities, false)?, tree, batch))
+        })
+    }
+
+    fn tree_changes(&self, py: Python<'_>, first: u64, last: u64) -> PyResult<ArrowTable> {
+        py.detach(|| {
+            tree_table(&self.0.tree_changes(first..=last).map_err(|_| FellBehind::new_err(()))?)
         })
     }
 
@@ -214,10 +301,13 @@ impl View {
         Ok(py.detach(|| {
             let (fate, members, batch) = {
                 let communities = self.0.communities();
-                let members = communities.members.page(community, after, limit);
-                (communities.fate(community), members, communities.stats.batch)
+                let place = place_of(&communities, community);
+                let path =
+                    place.and(communities.tree()).map_or(Vec::new(), |it| it.path(community));
+                let fate = Fate { place, path, ..communities.fate(community).into() };
+                (fate, communities.page(community, after, limit), communities.stats.batch)
             };
-            (fate.into(), members.iter().map(|user| user.to_string()).collect(), batch)
+            (fate, members.iter().map(|user| user.to_string()).collect(), batch)
         }))
     }
 
@@ -255,7 +345,7 @@ impl View {
 fn take_each(
     py: Python<'_>,
     fetched: &Fetched,
-    mut take: impl FnMut(MembershipRecord<'_>) -> Result<(), ForeignRecord> + Send,
+    mut take: impl FnMut(Record<'_>) -> Result<(), ForeignRecord> + Send,
 ) -> PyResult<()> {
     py.detach(|| {
         fetched.records.iter().try_for_each(|record| {
@@ -292,6 +382,15 @@ impl ReplicaLoader {
         take_each(py, fetched, |row| self.0.take(row))
     }
 
+    fn take_rows(&mut self, py: Python<'_>, fetched: &Fetched) -> PyResult<()> {
+        take_each(py, fetched, |row| self.0.take_row(row))
+    }
+
+    #[getter]
+    fn tree_rows(&self) -> Option<usize> {
+        self.0.tree_rows()
+    }
+
     fn publish(&mut self, py: Python<'_>, view: &View, stats: &CommitStats) {
         py.detach(|| std::mem::take(&mut self.0).publish(&view.0, stats.0));
     }
@@ -310,6 +409,10 @@ impl ReplicaBatch {
 
     fn take(&mut self, py: Python<'_>, fetched: &Fetched) -> PyResult<()> {
         take_each(py, fetched, |row| self.0.take(row))
+    }
+
+    fn take_rows(&mut self, py: Python<'_>, fetched: &Fetched) -> PyResult<()> {
+        take_each(py, fetched, |row| self.0.take_row(row))
     }
 
     fn publish(

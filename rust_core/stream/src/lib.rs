@@ -3,6 +3,7 @@
 pub mod engine;
 pub mod gathering;
 pub mod generate;
+pub mod hierarchy;
 pub mod kafka;
 pub mod network;
 pub mod outcome;

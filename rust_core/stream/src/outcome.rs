@@ -3,6 +3,7 @@
 pub use livescc_graph::{CommunityId, Merge, Part, Split};
 use xxhash_rust::xxh3::Xxh3;
 
+use crate::hierarchy::{TreeChanges, TreeRow};
 use crate::ids::{IdList, UserId};
 use livescc_formats::{Time, UNTIMED};
 
@@ -47,8 +48,7 @@ impl Changes {
         (0..self.len()).map(|index| self.get(index))
     }
 
-    /// A hash of the changes in order. The journal keeps it, so it must never change.
-    pub fn digest(&self) -> u64 {
+    fn hash(&self) -> Xxh3 {
         let mut hash = Xxh3::new();
         let mut row = Vec::new();
         for change in self.iter() {
@@ -63,7 +63,7 @@ impl Changes {
             row.extend(text.as_bytes());
             hash.update(&row);
         }
-        hash.digest()
+        hash
     }
 }
 
@@ -76,12 +76,29 @@ pub struct Outcome {
     pub merges: Vec<Merge>,
     /// In order of the split community's id.
     pub splits: Vec<Split>,
+    /// If there is a hierarchy. The fields above are then of the smallest communities.
+    pub tree: Option<TreeChanges>,
     /// If batches are cut by the events' own time: the start of this one's period, or [`UNTIMED`]
     /// if none of its events has a time.
     pub time: Option<Time>,
 }
 
 impl Outcome {
+    pub fn tree_rows(&self) -> &[TreeRow] {
+        self.tree.as_ref().map_or(&[], |tree| &tree.rows)
+    }
+
+    /// A hash of the changes in order, and then of the tree's rows. The journal keeps it, so it
+    /// must never change.
+    pub fn digest(&self) -> u64 {
+        let mut hash = self.changes.hash();
+        for row in self.tree_rows() {
+            let words = [row.id, row.parent, row.level.into(), row.size.into(), row.changed];
+            hash.update(words.map(u64::to_le_bytes).as_flattened());
+        }
+        hash.digest()
+    }
+
     pub fn known_time(&self) -> Option<Time> {
         self.time.filter(|&time| time != UNTIMED)
     }

@@ -1,34 +1,38 @@
 """Communities and their members. These may wait for a batch, so they run off the event loop."""
 
 import json
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from fastapi import APIRouter, Path, Query, Request, Response
 
-from livescc._core import Fate
+from livescc._core import Fate, View
 from livescc.answers import (
     MAX_ID_BYTES,
     Community,
     CommunityEvents,
     CommunityPage,
-    CommunitySize,
     History,
     MemberPage,
     Order,
+    PlacedCommunity,
     Retired,
     SizeCount,
     Sizes,
     checked_id,
 )
 from livescc.server.problems import Refusal, documented, invalid
-from livescc.server.routes.parameters import COMMON_ERRORS
+from livescc.server.routes.parameters import COMMON_ERRORS, Level
 from livescc.server.state import loaded_view
+
+if TYPE_CHECKING:
+    from livescc._core import Place
 
 MAX_PAGE = 10_000
 MAX_SIZE = 2**32 - 1
 
 CommunityId = Annotated[int, Path(ge=1, le=2**53)]
 Limit = Annotated[int, Query(ge=1, le=MAX_PAGE)]
+Parent = Annotated[int | None, Query(ge=1, le=2**53, description="Only this one's children.")]
 CURSOR_HELP = "The `next` of the page before."
 NOT_LIVE = {
     **documented({404: "No community is known to have had this id."}),
@@ -38,7 +42,7 @@ NOT_LIVE = {
 router = APIRouter(tags=["communities"], responses=COMMON_ERRORS)
 
 
-@router.get("/v1/communities")
+@router.get("/v1/communities", responses=NOT_LIVE)
 def communities(
     request: Request,
     limit: Limit = 100,
@@ -48,32 +52,44 @@ def communities(
     min_size: Annotated[int, Query(ge=0)] = 1,
     max_size: Annotated[int | None, Query(ge=0)] = None,
     order: Annotated[Order, Query(description="Newest is by id, from the highest.")] = "largest",
+    level: Level = None,
+    parent: Parent = None,
 ) -> CommunityPage:
-    """Communities of these sizes, ends included; largest first and then by id."""
-    after = None
+    """Communities of these sizes, ends included; largest first and then by id.
+
+    In a hierarchy these are the smallest ones, unless `level` or `parent` is given.
+    """
+    view, after = loaded_view(request), None
+    check_scope(view, level, parent)
     if cursor:
         size, community = map(int, cursor.split("-"))
         after = community, min(size, MAX_SIZE)
     sizes = min(min_size, MAX_SIZE), MAX_SIZE if max_size is None else min(max_size, MAX_SIZE)
-    found, batch = loaded_view(request).communities(after, limit + 1, sizes, order)
-    page = [CommunitySize(community=community, size=size) for community, size in found[:limit]]
+    found, places, batch = view.placed(after, limit + 1, sizes, order, level, parent)
+    page = [
+        PlacedCommunity(community=community, size=size, **_place_fields(place))
+        for (community, size), place in zip(found[:limit], places, strict=False)
+    ]
     following = f"{page[-1].size}-{page[-1].community}" if len(found) > limit else None
     return CommunityPage(communities=page, next=following, batch=batch)
 
 
-@router.get("/v1/community-sizes")
-def community_sizes(request: Request) -> Sizes:
+@router.get("/v1/community-sizes", responses=NOT_LIVE)
+def community_sizes(request: Request, level: Level = None, parent: Parent = None) -> Sizes:
     """Each size that a community has, and how many have it."""
-    counts, batch = loaded_view(request).size_counts()
+    view = loaded_view(request)
+    check_scope(view, level, parent)
+    counts, batch = view.size_counts(level, parent)
     return Sizes(sizes=[SizeCount(size=size, communities=n) for size, n in counts], batch=batch)
 
 
 @router.get("/v1/communities/{id}", responses=NOT_LIVE)
 def community(request: Request, id: CommunityId) -> Community:
-    """A community's size, or what became of it."""
+    """A community's size and its place in any hierarchy, or what became of it."""
     fate, _, batch = loaded_view(request).community(id)
     check_live(id, fate, batch)
-    return Community(community=id, size=fate.size, batch=batch)
+    place = _place_fields(fate.place) | ({"path": fate.path} if fate.path else {})
+    return Community(community=id, size=fate.size, batch=batch, **place)
 
 
 @router.get("/v1/communities/{id}/members", responses=NOT_LIVE)
@@ -120,6 +136,23 @@ def community_events(
     """A selection of the latest merges and splits, newest first, in which large ones last."""
     body = loaded_view(request).community_events(min_size, limit)
     return Response(body, media_type="application/json")
+
+
+def _place_fields(place: "Place | None") -> dict[str, Any]:
+    return (
+        dict(zip(("parent", "level", "changed", "children"), place, strict=True)) if place else {}
+    )
+
+
+def check_scope(view: View, level: int | None, parent: int | None) -> None:
+    """A parent must be live, and its children at the level, if both are given."""
+    if parent is None:
+        return
+    fate, _, batch = view.community(parent)
+    check_live(parent, fate, batch)
+    below = fate.place[1] + 1 if fate.place else 1
+    if level not in (None, below):
+        raise invalid(f"query level: the children of community {parent} are at level {below}")
 
 
 def check_live(community: int, fate: Fate, batch: int) -> None:

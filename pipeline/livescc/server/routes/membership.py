@@ -1,17 +1,19 @@
-"""The whole membership, as one file."""
+"""The whole membership, or the whole hierarchy, as one file."""
 
 import asyncio
 import io
+from collections.abc import Callable
 from contextlib import suppress
+from typing import Any
 
 from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 from starlette.types import Message, Receive, Scope, Send
 
-from livescc._core import View
+from livescc._core import ArrowTable, View
 from livescc.server.problems import documented
-from livescc.server.routes.parameters import COMMON_ERRORS
+from livescc.server.routes.parameters import COMMON_ERRORS, Level
 from livescc.server.state import State, state_of
 
 PARQUET = "application/vnd.apache.parquet"
@@ -20,15 +22,19 @@ PIECE_BYTES = 1 << 18
 PIECE_SECONDS = 30.0
 """A client that takes longer over one piece loses its slot."""
 
+Export = Callable[[View], tuple[ArrowTable, int]]
+"""Gives a table, and its batch."""
+
 router = APIRouter(tags=["users"], responses=COMMON_ERRORS)
 
 
 class Download(Response):
     """Holds a slot until the client has the last piece, which bounds the copies in memory."""
 
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: State, name: str, export: Export) -> None:
         super().__init__()
-        self._state = state
+        state.check_loaded()
+        self._state, self._name, self._export = state, name, export
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def send_in_time(message: Message) -> None:
@@ -37,37 +43,47 @@ class Download(Response):
 
         with self._state.downloads, suppress(TimeoutError):
             async with self._state.exporter:
-                body, batch = await run_in_threadpool(_parquet, self._state.view)
+                body, batch = await run_in_threadpool(_parquet, self._state.view, self._export)
             headers = {
                 BATCH_HEADER: str(batch),
                 "Content-Length": str(len(body)),
-                "Content-Disposition": 'attachment; filename="membership.parquet"',
+                "Content-Disposition": f'attachment; filename="{self._name}.parquet"',
             }
             pieces = (body[at : at + PIECE_BYTES] for at in range(0, len(body), PIECE_BYTES))
             await StreamingResponse(pieces, 200, headers, PARQUET)(scope, receive, send_in_time)
 
 
-@router.get(
-    "/v1/membership.parquet",
-    response_class=Response,
-    responses={
+def _responses(columns: str) -> dict[int | str, dict[str, Any]]:
+    return {
         200: {
-            "description": f"The columns user and community. {BATCH_HEADER} names the batch.",
+            "description": f"The columns {columns}. {BATCH_HEADER} names the batch.",
             "content": {PARQUET: {}},
         },
         **documented({429: "Too many downloads are under way."}),
-    },
+    }
+
+
+@router.get(
+    "/v1/membership.parquet", response_class=Response, responses=_responses("user and community")
 )
-async def membership(request: Request) -> Response:
-    """Every user's community, as one batch left it."""
-    state = state_of(request)
-    state.check_loaded()
-    return Download(state)
+async def membership(request: Request, level: Level = None) -> Response:
+    """Every user's community at `level`, or else its smallest, as one batch left it."""
+    return Download(state_of(request), "membership", lambda view: view.membership(level))
 
 
-def _parquet(view: View) -> tuple[bytes, int]:
+@router.get(
+    "/v1/hierarchy.parquet",
+    response_class=Response,
+    responses=_responses("community, parent, level, size and changed"),
+)
+async def hierarchy(request: Request) -> Response:
+    """Every community at every level, as one batch left them."""
+    return Download(state_of(request), "hierarchy", lambda view: view.hierarchy())
+
+
+def _parquet(view: View, export: Export) -> tuple[bytes, int]:
     import polars as pl  # It is slow to import, and no other route needs it.
 
-    table, batch = view.membership()
+    table, batch = export(view)
     pl.DataFrame(table).write_parquet(file := io.BytesIO(), metadata={"livescc.batch": str(batch)})
     return file.getvalue(), batch

@@ -41,6 +41,9 @@ USER_IN_PATH: dict[str, Any] = {
 }
 
 
+Level = Annotated[
+    int | None, Query(ge=0, lt=2**32, description="A level of the hierarchy. The top is 0.")
+]
 UserId = Annotated[str, AfterValidator(checked_id)]
 UserInQuery = Annotated[UserId, Query(min_length=1, max_length=MAX_ID_BYTES)]
 

@@ -40,7 +40,7 @@ router = APIRouter(tags=["users"], responses=COMMON_ERRORS)
     openapi_extra=USER_IN_PATH,
 )
 async def user(request: Request) -> Response:
-    """A user's community, and its size."""
+    """A user's community and its size, and in a hierarchy those that hold it."""
     return _describe_user(state_of(request), user_in_path(request.scope, request.path_params["id"]))
 
 
@@ -55,11 +55,12 @@ def answer_directly(state: State, scope: Scope) -> Response | None:
 
 def _describe_user(state: State, name: str) -> Response:
     state.check_loaded()
-    community, size, batch = state.view.user(name)
+    community, size, path, batch = state.view.user(name)
     if community is None:
         raise unknown_user(name, batch=batch)
-    body = f'{{"user":{json.dumps(name)},"community":{community},"size":{size},"batch":{batch}}}'
-    return Response(body, media_type=JSON)
+    above = f',"path":[{",".join(map(str, path))}]' if path else ""
+    body = f'"user":{json.dumps(name)},"community":{community},"size":{size}{above},"batch":{batch}'
+    return Response(f"{{{body}}}", media_type=JSON)
 
 
 @router.get("/v1/same")

@@ -42,8 +42,11 @@ fn rule<'de, D: Deserializer<'de>>(input: D) -> Result<Rule, D::Error> {
     Rule::parse(weights.as_deref(), least, cap).map_err(Error::custom)
 }
 
-/// A name and a resolution. That comes as text, since JSON's numbers are not read to the last bit.
+/// A name, a resolution and any size limit. The resolution comes as text, since JSON's numbers are
+/// not read to the last bit.
 fn algorithm<'de, D: Deserializer<'de>>(input: D) -> Result<AlgorithmKind, D::Error> {
-    let [name, resolution] = <[String; 2]>::deserialize(input)?;
-    AlgorithmKind::parse(&name, resolution.parse().map_err(Error::custom)?).map_err(Error::custom)
+    let (name, resolution, max_size) = <(String, String, Option<u32>)>::deserialize(input)?;
+    let kind = AlgorithmKind::parse(&name, resolution.parse().map_err(Error::custom)?);
+    kind.and_then(|kind| max_size.map_or(Ok(kind), |it| kind.with_max_size(it)))
+        .map_err(Error::custom)
 }

@@ -5,6 +5,7 @@
 use std::io::Write;
 
 use super::pack::Packer;
+use crate::hierarchy::{TreeRecord, TreeRow};
 use crate::outcome::{Merge, Outcome, Part, Split};
 use crate::output;
 use livescc_formats::Reject;
@@ -28,6 +29,18 @@ impl Packer {
             output::write_change(&mut json, outcome.batch, change);
             packer.push(Some(key), Some(&json));
             if change.new.is_none() {
+                packer.push(Some(key), None);
+            }
+        })
+    }
+
+    /// Keyed by community. The last row of one that has ended is followed by a tombstone.
+    pub fn push_tree_rows(&mut self, batch: u64, rows: &[TreeRow], start: usize) -> Option<usize> {
+        let mut digits = itoa::Buffer::new();
+        self.push_slice(rows.iter().skip(start), start, |packer, &row| {
+            let key = digits.format(row.id).as_bytes();
+            packer.push(Some(key), Some(&output::json(&TreeRecord::new(batch, row))));
+            if row.size == 0 {
                 packer.push(Some(key), None);
             }
         })

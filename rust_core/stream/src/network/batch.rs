@@ -120,7 +120,7 @@ impl Network {
         let Passed { updates, weights, .. } = passed;
         self.captures.preserve(updates, graph);
         let guard = &pin();
-        let NetEffect { batch, changes, merges, splits, .. } =
+        let NetEffect { batch, changes, merges, splits, tree } =
             graph.apply(updates, weights, &self.users.order(guard), finds_events);
         let mut table = self.users.edit(guard);
         let users: IdList = changes.iter().map(|change| table.id(change.vertex)).collect();
@@ -129,7 +129,8 @@ impl Network {
             table.note_for_sweep(gone.vertex);
         }
         table.sweep(graph);
-        Outcome { batch, changes: Changes { users, old, new }, merges, splits, time: None }
+        let tree = self.tree_changes(tree);
+        Outcome { batch, changes: Changes { users, old, new }, merges, splits, tree, time: None }
     }
 }
 

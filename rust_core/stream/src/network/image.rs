@@ -8,7 +8,8 @@
 //!
 //! Under `scc` that is all. Under any other algorithm there follow its name in eight bytes, padded
 //! with zeros, its resolution as an `f64`, and the `u64` words that the algorithm saved. The
-//! first of a heuristic's is its revision.
+//! first of a heuristic's is its revision. With a size limit, the name ends in `+`, and the limit
+//! comes as a `u64` before those words.
 
 use std::sync::Arc;
 
@@ -94,7 +95,7 @@ pub(super) fn encode(
     }
     let heads_end = 40 + 20 * count + 4 * edge_count as usize;
     let weights_end = heads_end + if is_weighted { 8 * edge_count as usize } else { 0 };
-    let mut bytes = Vec::with_capacity(weights_end + text_bytes + 8 * (2 + algorithm.len()));
+    let mut bytes = Vec::with_capacity(weights_end + text_bytes + 8 * (3 + algorithm.len()));
     let edges_word = edge_count | if is_weighted { WEIGHTED } else { 0 };
     let header = [batch, last_id, count as u64, edges_word, text_bytes as u64];
     let user_words = present().map(|(_, vertex)| match users.id(vertex) {
@@ -123,8 +124,9 @@ pub(super) fn encode(
 
     present().for_each(|(_, vertex)| bytes.extend(text_of(users.id(vertex)).as_bytes()));
     if kind != AlgorithmKind::Scc {
-        bytes
-            .extend(format!("{:\0<8}", kind.name()).bytes().chain(kind.resolution().to_le_bytes()));
+        let name = kind.name().to_owned() + kind.max_size().map_or("", |_| "+");
+        bytes.extend(format!("{name:\0<8}").bytes().chain(kind.resolution().to_le_bytes()));
+        bytes.extend(kind.max_size().into_iter().flat_map(|it| u64::from(it).to_le_bytes()));
         bytes.extend(algorithm.iter().flat_map(|word| word.to_le_bytes()));
     }
     Ok(bytes)
@@ -138,11 +140,19 @@ fn read_algorithm(bytes: &[u8]) -> Result<(AlgorithmKind, Vec<u64>)> {
     match bytes.as_chunks::<8>() {
         ([], []) => Ok(Default::default()),
         ([name, resolution, words @ ..], []) => {
-            let name = String::from_utf8_lossy(name);
-            let kind =
-                AlgorithmKind::parse(name.trim_end_matches('\0'), f64::from_le_bytes(*resolution));
+            let (name, resolution) =
+                (String::from_utf8_lossy(name), f64::from_le_bytes(*resolution));
+            let (name, mut words) =
+                (name.trim_end_matches('\0'), words.iter().map(|&word| u64::from_le_bytes(word)));
+            let kind = match name.strip_suffix('+') {
+                None => AlgorithmKind::parse(name, resolution),
+                Some(name) => {
+                    let limit = words.next().and_then(|it| it.try_into().ok()).unwrap_or(0);
+                    AlgorithmKind::parse(name, resolution).and_then(|it| it.with_max_size(limit))
+                }
+            };
             let kind = kind.map_err(|_| GraphError::Damaged("its algorithm is unknown"))?;
-            let words: Vec<_> = words.iter().map(|&word| u64::from_le_bytes(word)).collect();
+            let words: Vec<_> = words.collect();
             match (words.first(), kind.revision()) {
                 (Some(&saved), Some(known)) if saved > known.into() => {
                     Err(GraphError::LaterRevision { saved, known })

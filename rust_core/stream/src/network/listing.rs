@@ -1,6 +1,7 @@
 //! Queries that list many users or edges. Each gives one state of the graph, in user order.
 
-use crossbeam_epoch::pin;
+use crossbeam_epoch::{Guard, pin};
+use foldhash::HashSet;
 use livescc_graph::{CommunityCounts, CommunityId, Image, Published, Side, VertexId};
 
 use super::{Network, Result};
@@ -14,6 +15,7 @@ const TASK: usize = if cfg!(test) { 3 } else { 4096 };
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Subgraph {
     pub users: IdList,
+    /// Each user's smallest.
     pub communities: Vec<CommunityId>,
     /// How many of these users each follows.
     pub degrees: Vec<u32>,
@@ -24,7 +26,7 @@ pub struct Subgraph {
 }
 
 impl Network {
-    /// Empty if no community has the id.
+    /// At any level. Empty if no community has the id.
     pub fn members(&self, id: CommunityId) -> Result<IdList> {
         let (guard, mut users) = (&pin(), Vec::new());
         self.graph.for_members(id, |vertex| users.extend(self.users.id(vertex, guard)))?;
@@ -34,17 +36,19 @@ impl Network {
 
     pub fn membership(&self) -> Result<Membership> {
         let guard = &pin();
-        let read = |published: Published| {
-            let row = |vertex| Some((self.users.id(vertex, guard)?, published.community(vertex)?));
-            (1..published.end()).filter_map(row).collect()
-        };
-        let mut rows: Vec<(UserId, CommunityId)> = self.graph.read_at_length(read)?;
-        rows.sort_unstable_by(|a, b| a.0.cmp(&b.0));
-        let communities = rows.iter().map(|&(_, id)| id).collect();
-        Ok(Membership { users: rows.iter().map(|&(user, _)| user).collect(), communities })
+        Ok(in_user_order(self.graph.read_at_length(|it| self.membership_rows(it, guard))?))
     }
 
-    /// One community, at the cost of its members' edges, or else the whole graph. Updates wait
+    pub(super) fn membership_rows<'a>(
+        &'a self,
+        published: Published,
+        guard: &'a Guard,
+    ) -> Vec<(UserId<'a>, CommunityId)> {
+        let row = |vertex| Some((self.users.id(vertex, guard)?, published.community(vertex)?));
+        (1..published.end()).filter_map(row).collect()
+    }
+
+    /// One community of any level, at the cost of its members' edges, or else the whole graph. Updates wait
     /// while the edges are copied.
     pub fn subgraph(&self, community: Option<CommunityId>) -> Result<Subgraph> {
         let guard = &pin();
@@ -59,17 +63,22 @@ impl Network {
                 let (mut edges, mut members, mut followees) =
                     (graph.edges(), Vec::new(), Vec::new());
                 self.graph.for_members(id, |vertex| members.push(vertex))?;
+                let smallest: HashSet<_> = members.iter().map(|&it| graph.community(it)).collect();
+                let is_undivided = smallest.contains(&community);
                 for (index, &vertex) in members.iter().enumerate() {
                     edges.expect(members[index..].iter().copied(), Side::Out, usize::MAX);
                     edges.neighbours(vertex, Side::Out, usize::MAX, &mut followees);
                     let start = heads.len();
-                    let inside = |&head: &VertexId| graph.community(head) == community;
+                    let inside = |&head: &VertexId| match is_undivided {
+                        true => graph.community(head) == community,
+                        false => smallest.contains(&graph.community(head)),
+                    };
                     heads.extend(followees.drain(..).filter(inside));
                     if self.graph.is_weighted() {
                         let own = Vec::from_iter(heads[start..].iter().map(|&head| (vertex, head)));
                         edges.weights(&own, &mut weights);
                     }
-                    add(vertex, community, start..heads.len());
+                    add(vertex, graph.community(vertex), start..heads.len());
                 }
                 return Ok(());
             }
@@ -129,4 +138,10 @@ impl Network {
     fn image(&self) -> Result<Image> {
         self.graph.exclusive(|graph| Ok(graph.image()))
     }
+}
+
+pub(super) fn in_user_order(mut rows: Vec<(UserId, CommunityId)>) -> Membership {
+    rows.sort_unstable_by(|a, b| a.0.cmp(&b.0));
+    let communities = rows.iter().map(|&(_, id)| id).collect();
+    Membership { users: rows.iter().map(|&(user, _)| user).collect(), communities }
 }

@@ -3,6 +3,7 @@
 mod batch;
 mod capture;
 pub mod explore;
+mod hierarchy;
 mod image;
 #[cfg(test)]
 mod linearizability;

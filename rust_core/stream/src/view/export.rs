@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::View;
 use super::user_map::SEGMENTS;
+use super::{CommunityIndex, View};
 use crate::ids::IdList;
 use crate::outcome::{Changes, CommunityId, Membership};
 
@@ -13,13 +13,18 @@ const SLICE: usize = if cfg!(test) { 16 } else { 4096 };
 
 impl View {
     /// The whole membership as one batch left it, and that batch.
+    pub fn membership(&self) -> (Membership, u64) {
+        self.membership_with(|communities| communities.stats.batch)
+    }
+
+    /// The whole membership, and what `read` finds, as one batch left them.
     ///
     /// It copies a segment of users at a time, and then takes back the changes that came meanwhile.
-    pub fn membership(&self) -> (Membership, u64) {
+    pub fn membership_with<T>(&self, read: impl Fn(&CommunityIndex) -> T) -> (Membership, T) {
         loop {
-            let (subscriber, batch) = {
+            let (subscriber, found) = {
                 let communities = self.communities();
-                (communities.subscribers.add(), communities.stats.batch)
+                (communities.subscribers.add(), read(&communities))
             };
             let mut copy = Membership::default();
             for segment in 0..SEGMENTS {
@@ -32,18 +37,18 @@ impl View {
             if self.communities().subscribers.contains(&subscriber) {
                 let overtaking = subscriber.lock().clone();
                 drop(subscriber);
-                return (rewind(&copy, &overtaking), batch);
+                return (rewind(&copy, &overtaking), found);
             }
         }
     }
 
-    /// The first `limit` members. Whoever is one throughout comes exactly once.
+    /// The first `limit` members, at any level. Whoever is one throughout comes exactly once.
     pub fn members(&self, community: CommunityId, limit: usize) -> IdList {
         let mut members = IdList::default();
         loop {
             let last = members.len().checked_sub(1).map(|last| members.get(last));
             let count = SLICE.min(limit - members.len());
-            let page = self.communities().members.page(community, last, count);
+            let page = self.communities().page(community, last, count);
             members.append(&page);
             if page.len() < SLICE {
                 return members;

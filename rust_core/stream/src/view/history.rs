@@ -4,11 +4,13 @@
 
 use std::collections::VecDeque;
 use std::io::Write;
+use std::ops::RangeInclusive;
 use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
 
 use super::user_index::row_of;
+use crate::hierarchy::TreeRow;
 use crate::ids::UserId;
 use crate::outcome::Changes;
 use crate::output::write_change;
@@ -32,6 +34,7 @@ pub struct FellBehind;
 struct KeptBatch {
     batch: u64,
     changes: Arc<Changes>,
+    tree: Arc<[TreeRow]>,
     bytes: usize,
 }
 
@@ -55,12 +58,12 @@ impl ChangeLog {
     }
 
     /// The last batch to change anything is kept whatever its size, so that it can be read at all.
-    pub fn push(&mut self, batch: u64, changes: Arc<Changes>) {
+    pub fn push(&mut self, batch: u64, changes: Arc<Changes>, tree: &[TreeRow]) {
         self.newest = batch;
-        if changes.is_empty() {
+        if changes.is_empty() && tree.is_empty() {
             return;
         }
-        let bytes = footprint(&changes);
+        let bytes = footprint(&changes) + size_of_val(tree);
         while self.bytes + bytes > self.max_bytes
             && let Some(oldest) = self.entries.pop_front()
         {
@@ -68,7 +71,7 @@ impl ChangeLog {
             self.forgotten = oldest.batch;
         }
         self.bytes += bytes;
-        self.entries.push_back(KeptBatch { batch, changes, bytes });
+        self.entries.push_back(KeptBatch { batch, changes, tree: tree.into(), bytes });
     }
 
     pub fn newest(&self) -> u64 {
@@ -82,6 +85,18 @@ impl ChangeLog {
         }
         let later = self.entries.range(self.entries.partition_point(|it| it.batch <= batch)..);
         Ok((later.map(|entry| entry.changes.clone()).collect(), self.newest))
+    }
+
+    pub fn tree_rows(
+        &self,
+        batches: RangeInclusive<u64>,
+    ) -> Result<Vec<Arc<[TreeRow]>>, FellBehind> {
+        if *batches.start() <= self.forgotten || *batches.end() > self.newest {
+            return Err(FellBehind);
+        }
+        let first = self.entries.partition_point(|it| it.batch < *batches.start());
+        let wanted = self.entries.range(first..).take_while(|it| batches.contains(&it.batch));
+        Ok(wanted.map(|entry| entry.tree.clone()).collect())
     }
 
     /// Moves `place` over batches that changed nothing, and gives the batch that it is then in.

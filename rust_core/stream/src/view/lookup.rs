@@ -37,6 +37,13 @@ impl View {
         users.iter().map(|user| index.community(user)).collect()
     }
 
+    /// The same at a level of the hierarchy, or else each user's smallest.
+    pub fn communities_at(&self, users: &IdList, level: u32) -> Vec<Option<CommunityId>> {
+        let index = self.users();
+        let lift = |smallest| index.path(smallest).get(level as usize).copied().unwrap_or(smallest);
+        users.iter().map(|user| index.community(user).map(lift)).collect()
+    }
+
     /// Answers `{"users": [...]}` with `{"communities": [...], "batch": N}`.
     pub fn lookup(&self, body: &[u8], limit: usize) -> Result<Vec<u8>, LookupError> {
         let users = parse(body, limit)?;

@@ -5,26 +5,15 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet, BinaryHeap, btree_map};
 use std::ops::Bound::{Excluded, Unbounded};
-use std::ops::RangeInclusive;
+use std::ops::Range;
 
 use hashbrown::HashMap;
 
+use super::ranking::{BySize, Ranked, Ranking};
 use super::user_map::UserMap;
 use crate::ids::{IdList, UserId};
 use crate::outcome::{Changes, CommunityId};
 use crate::users::SharedId;
-
-/// A community and its size.
-pub type Ranked = (CommunityId, u32);
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Order {
-    /// Like `Smallest`, it goes by id within a size.
-    Largest,
-    Smallest,
-    /// The highest id first.
-    Newest,
-}
 
 /// A community of two or more.
 #[derive(Default)]
@@ -37,9 +26,7 @@ struct MemberSet {
 #[derive(Default)]
 pub struct Members {
     groups: HashMap<CommunityId, MemberSet>,
-    ranking: BTreeSet<(Reverse<u32>, CommunityId)>,
-    /// How many groups have each size. With n users there are under sqrt(2n) sizes.
-    sizes: BTreeMap<u32, u32>,
+    ranking: Ranking,
     /// Most communities have one member. This is their members and their ranking at once.
     alone: BTreeMap<CommunityId, SharedId>,
 }
@@ -56,8 +43,7 @@ impl Members {
             } else {
                 let members = run.iter().map(|(user, _)| user.clone()).collect();
                 all.groups.insert(community, MemberSet { members, ranked_as: size });
-                all.ranking.insert((Reverse(size), community));
-                *all.sizes.entry(size).or_default() += 1;
+                all.ranking.insert((community, size));
             }
         }
         Self { alone: alone.into_iter().collect(), ..all }
@@ -74,67 +60,35 @@ impl Members {
 
     /// Largest first, and then by id.
     pub fn ranked(&self) -> impl Iterator<Item = Ranked> {
-        let groups = self.ranking.iter().map(|&(Reverse(size), id)| (id, size));
-        groups.chain(self.alone.keys().map(|&id| (id, 1)))
+        self.ranking.iter().chain(self.alone.keys().map(|&id| (id, 1)))
     }
 
-    /// Each size that a community has, smallest first, and how many have it.
-    pub fn size_counts(&self) -> impl DoubleEndedIterator<Item = (u32, u32)> {
-        let alone = (!self.alone.is_empty()).then_some((1, self.alone.len() as u32));
-        alone.into_iter().chain(self.sizes.iter().map(|(&size, &count)| (size, count)))
-    }
-
-    /// Up to `limit` communities of these sizes, starting after `last`. O(sizes + limit) searches.
-    pub fn list(
+    /// Up to `limit` members of these communities that come after `last`, in user order.
+    /// A search for each community, and then a merge.
+    pub(super) fn page(
         &self,
-        wanted: RangeInclusive<u32>,
-        order: Order,
-        last: Option<Ranked>,
+        communities: impl IntoIterator<Item = CommunityId>,
+        last: Option<UserId>,
         limit: usize,
-    ) -> Vec<Ranked> {
-        let sizes = self.size_counts().map(|(size, _)| size).filter(|size| wanted.contains(size));
-        let rest_of = |size| {
-            let after = last.filter(|last| last.1 == size).map_or(0, |last| last.0);
-            self.of_size(size, after.saturating_add(1), CommunityId::MAX)
+    ) -> IdList {
+        let start = last.map(SharedId::from);
+        let rest_of = |community| {
+            let after = (start.as_ref().map_or(Unbounded, Excluded), Unbounded);
+            let only = self.alone.get(&community).filter(|only| Some(only.get()) > last);
+            let several =
+                self.groups.get(&community).map(|it| it.members.range::<SharedId, _>(after));
+            several.into_iter().flatten().chain(only)
         };
-        match order {
-            Order::Largest => {
-                let sizes = sizes.rev().filter(|&size| last.is_none_or(|last| size <= last.1));
-                sizes.flat_map(rest_of).take(limit).collect()
-            }
-            Order::Smallest => {
-                let sizes = sizes.filter(|&size| last.is_none_or(|last| size >= last.1));
-                sizes.flat_map(rest_of).take(limit).collect()
-            }
-            Order::Newest => {
-                let before = |(id, size)| self.of_size(size, 0, id).next_back();
-                let start = last.map_or(CommunityId::MAX, |last| last.0);
-                let mut heads: BinaryHeap<_> =
-                    sizes.filter_map(|size| before((start, size))).collect();
-                let next = || heads.pop().inspect(|&newest| heads.extend(before(newest)));
-                std::iter::from_fn(next).take(limit).collect()
-            }
-        }
-    }
-
-    /// By id, from `start` up to but without `end`.
-    fn of_size(
-        &self,
-        size: u32,
-        start: CommunityId,
-        end: CommunityId,
-    ) -> impl DoubleEndedIterator<Item = Ranked> {
-        let groups = self.ranking.range((Reverse(size), start)..(Reverse(size), end));
-        let alone = (size == 1).then(|| self.alone.range(start..end).map(|(&id, _)| id));
-        groups.map(|&(_, id)| id).chain(alone.into_iter().flatten()).map(move |id| (id, size))
-    }
-
-    /// Up to `limit` members that come after `last` in user order.
-    pub fn page(&self, community: CommunityId, last: Option<UserId>, limit: usize) -> IdList {
-        let after = (last.map_or(Unbounded, |last| Excluded(SharedId::from(last))), Unbounded);
-        let only = self.alone.get(&community).filter(|only| Some(only.get()) > last);
-        let several = self.groups.get(&community).map(|group| group.members.range(after));
-        several.into_iter().flatten().chain(only).take(limit).map(SharedId::get).collect()
+        let mut rests: Vec<_> = communities.into_iter().map(rest_of).collect();
+        let count = rests.len();
+        let mut head_of = |place: usize| Some(Reverse((rests[place].next()?, place)));
+        let mut heads: BinaryHeap<_> = (0..count).filter_map(&mut head_of).collect();
+        let next = || {
+            let Reverse((user, place)) = heads.pop()?;
+            heads.extend(head_of(place));
+            Some(user.get())
+        };
+        std::iter::from_fn(next).take(limit).collect()
     }
 
     /// Takes the changes, and the user of each. Returns the size now of each community that had two
@@ -183,14 +137,7 @@ impl Members {
     ) -> Option<&mut BTreeSet<SharedId>> {
         let group = self.groups.get_mut(&id)?;
         if group.ranked_as != 0 {
-            let size = std::mem::take(&mut group.ranked_as);
-            self.ranking.remove(&(Reverse(size), id));
-            if let btree_map::Entry::Occupied(mut count) = self.sizes.entry(size) {
-                *count.get_mut() -= 1;
-                if *count.get() == 0 {
-                    count.remove();
-                }
-            }
+            self.ranking.remove((id, std::mem::take(&mut group.ranked_as)));
             resized.push((id, 0));
         }
         Some(&mut group.members)
@@ -202,12 +149,27 @@ impl Members {
         let size = group.members.len() as u32;
         if size >= 2 {
             group.ranked_as = size;
-            self.ranking.insert((Reverse(size), community));
-            *self.sizes.entry(size).or_default() += 1;
+            self.ranking.insert((community, size));
         } else {
             self.alone.extend(group.members.pop_first().map(|user| (community, user)));
             self.groups.remove(&community);
         }
         size
+    }
+}
+
+impl BySize for Members {
+    fn size_counts(&self) -> impl DoubleEndedIterator<Item = (u32, u32)> {
+        let alone = (!self.alone.is_empty()).then_some((1, self.alone.len() as u32));
+        alone.into_iter().chain(self.ranking.size_counts())
+    }
+
+    fn of_size(
+        &self,
+        size: u32,
+        ids: Range<CommunityId>,
+    ) -> impl DoubleEndedIterator<Item = Ranked> {
+        let alone = (size == 1).then(|| self.alone.range(ids.clone()).map(|(&id, _)| (id, 1)));
+        self.ranking.of_size(size, ids).chain(alone.into_iter().flatten())
     }
 }

@@ -11,11 +11,14 @@
 //! Lock order: communities, users, history. The communities stay locked until all three hold the
 //! batch, so a client never sees the batch number go back from one question to the next.
 
+mod community_index;
 mod export;
 mod highlights;
 mod history;
+mod levels;
 mod lookup;
 mod members;
+mod ranking;
 mod replica;
 mod retired;
 #[cfg(test)]
@@ -24,74 +27,28 @@ mod timeline;
 mod user_index;
 mod user_map;
 
+use std::ops::RangeInclusive;
 use std::sync::{Arc, Weak};
 
 use parking_lot::{Mutex, RwLock, RwLockReadGuard};
 
+pub use self::community_index::{CommunityIndex, Fate, Scope};
 pub use self::history::{ChangeCursor, FellBehind};
 pub use self::lookup::LookupError;
-pub use self::members::{Order, Ranked};
-pub use self::replica::{ForeignRecord, MembershipRecord, ReplicaBatch, ReplicaLoader};
+pub use self::ranking::{BySize, Order, Ranked};
+pub use self::replica::{ForeignRecord, Record, ReplicaBatch, ReplicaLoader};
 pub use self::retired::Absorption;
 pub use self::user_index::{CommitStats, UserIndex};
 
-use self::highlights::{Highlights, When};
-use self::history::{ChangeLog, Subscribers};
+use self::highlights::When;
+use self::history::ChangeLog;
+use self::levels::Levels;
 use self::members::Members;
-use self::retired::Absorptions;
-use self::timeline::Timeline;
 use self::user_map::UserMap;
+use crate::hierarchy::{Tree, TreeRow};
 use crate::ids::UserId;
 use crate::network::{GraphError, Network};
 use crate::outcome::{Changes, CommunityId, Outcome};
-
-#[derive(Default)]
-pub struct CommunityIndex {
-    pub stats: CommitStats,
-    pub members: Members,
-    highlights: Highlights,
-    pub timeline: Timeline,
-    subscribers: Subscribers,
-    retired: Absorptions,
-    /// The highest community id known to have been given out.
-    last_id: CommunityId,
-}
-
-/// What has become of a community id.
-#[derive(Debug, PartialEq, Eq)]
-pub enum Fate {
-    Live {
-        size: u32,
-    },
-    /// `successor` is the live community, if any, at the end of the chain of absorptions.
-    Absorbed {
-        how: Absorption,
-        successor: Option<CommunityId>,
-    },
-    /// Its members were all removed, or its absorption is forgotten.
-    Retired,
-    NeverUsed,
-}
-
-impl CommunityIndex {
-    /// `{"events": [...], "batch": N}`
-    pub fn highlights_json(&self, min_weight: u32, limit: usize) -> Vec<u8> {
-        let events = self.highlights.latest(min_weight, limit);
-        serde_json::json!({ "events": events, "batch": self.stats.batch }).to_string().into_bytes()
-    }
-
-    pub fn fate(&self, community: CommunityId) -> Fate {
-        if let Some(size) = self.members.size(community) {
-            Fate::Live { size }
-        } else if !(1..=self.last_id).contains(&community) {
-            Fate::NeverUsed
-        } else if let Some((how, last)) = self.retired.trace(community) {
-            Fate::Absorbed { how, successor: self.members.size(last).map(|_| last) }
-        } else {
-            Fate::Retired
-        }
-    }
-}
 
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 #[error("the view is at batch {at} and cannot take batch {given}")]
@@ -126,15 +83,15 @@ impl View {
             map.set(user, Some(community), |user| network.share_id(user));
         }
         *self.network.lock() = Arc::downgrade(network);
-        self.replace(map, stats, network.stats()?.last_id);
+        self.replace(map, network.tree()?, stats, network.stats()?.last_id);
         Ok(())
     }
 
-    fn replace(&self, map: UserMap, stats: CommitStats, last_id: CommunityId) {
-        let members = Members::new(&map);
-        let mut users = UserIndex::new(map, &members, stats);
+    fn replace(&self, map: UserMap, tree: Tree, stats: CommitStats, last_id: CommunityId) {
+        let (members, levels) = (Members::new(&map), Levels::new(tree));
+        let mut users = UserIndex::new(map, &members, &levels, stats);
         let mut communities =
-            CommunityIndex { stats, members, last_id, ..CommunityIndex::default() };
+            CommunityIndex { stats, members, levels, last_id, ..CommunityIndex::default() };
         // Swapped, so that the old indexes are freed after the locks are released.
         let mut locked = self.communities.write();
         std::mem::swap(&mut *locked, &mut communities);
@@ -156,14 +113,26 @@ impl View {
         let ids = UserIndex::begin(&self.users, &changes, own);
         let resized = communities.members.apply(&changes, ids);
         let when = When::now(outcome);
-        communities.timeline.record(outcome, &resized, when);
+        if outcome.tree.is_some() {
+            for absorption in communities.levels.apply(outcome) {
+                communities.retired.push(absorption);
+            }
+            let is_news = |row: &&TreeRow| row.changed == outcome.batch && row.size > 1;
+            let groups = outcome.tree_rows().iter().filter(is_news).map(|row| (row.id, row.size));
+            let left_alone = resized.iter().copied().filter(|&(_, size)| size == 1);
+            communities.timeline.record(outcome, &Vec::from_iter(groups.chain(left_alone)), when);
+        } else {
+            communities.retired.record(outcome, &communities.members);
+            communities.timeline.record(outcome, &resized, when);
+        }
         communities.subscribers.record(&changes);
-        self.users.write().finish(resized, &communities.members, stats);
-        communities.retired.record(outcome, &communities.members);
         communities.highlights.record(outcome, when);
         communities.stats = stats;
-        communities.last_id = changes.new.iter().copied().fold(communities.last_id, u64::max);
-        self.history.lock().push(outcome.batch, changes);
+        let CommunityIndex { members, levels, .. } = &*communities;
+        self.users.write().finish(resized, outcome.tree_rows(), members, levels, stats);
+        let ids = changes.new.iter().copied().chain(outcome.tree_rows().iter().map(|row| row.id));
+        communities.last_id = ids.fold(communities.last_id, u64::max);
+        self.history.lock().push(outcome.batch, changes, outcome.tree_rows());
         Ok(())
     }
 
@@ -194,6 +163,12 @@ impl View {
             all.new.extend(&changes.new);
         }
         Ok((all, last))
+    }
+
+    /// The rows of the tree that these batches changed, in batch order.
+    pub fn tree_changes(&self, batches: RangeInclusive<u64>) -> Result<Vec<TreeRow>, FellBehind> {
+        let kept = self.history.lock().tree_rows(batches)?;
+        Ok(kept.concat())
     }
 
     /// Some of the changes from `place` on, as server-sent events; `place` moves past them.

@@ -1,22 +1,29 @@
-//! Feeds a view from the records of the membership topic.
+//! Feeds a view from the records of the membership topic, and of the hierarchy topic if any.
 //!
 //! A compacted topic has lost the old batches, so a replica first gathers each user's latest
 //! record ([`ReplicaLoader`]), and only then follows it batch by batch ([`ReplicaBatch`]).
+
+use std::collections::BTreeMap;
 
 use livescc_graph::Flow;
 use serde::Deserialize;
 
 use super::user_map::UserMap;
 use super::{CommitStats, View};
+use crate::hierarchy::{Tree, TreeChanges, TreeRecord, TreeRow};
 use crate::ids::UserId;
 use crate::outcome::{Change, Changes, CommunityId, Outcome};
 
-/// A record of the membership topic: its key, and its value unless it is a tombstone.
-pub type MembershipRecord<'a> = (Option<&'a [u8]>, Option<&'a [u8]>);
+/// A record's key, and its value unless it is a tombstone.
+pub type Record<'a> = (Option<&'a [u8]>, Option<&'a [u8]>);
 
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
-#[error("is not a membership change: {0}")]
-pub struct ForeignRecord(String);
+pub enum ForeignRecord {
+    #[error("is not a membership change: {0}")]
+    Membership(String),
+    #[error("is not a row of the hierarchy: {0}")]
+    Hierarchy(String),
+}
 
 #[derive(Deserialize)]
 struct ChangeValue {
@@ -25,10 +32,8 @@ struct ChangeValue {
     new: Option<CommunityId>,
 }
 
-fn parse(
-    (key, value): MembershipRecord<'_>,
-) -> Result<(UserId<'_>, Option<ChangeValue>), ForeignRecord> {
-    let foreign = |cause: &dyn ToString| ForeignRecord(cause.to_string());
+fn parse((key, value): Record<'_>) -> Result<(UserId<'_>, Option<ChangeValue>), ForeignRecord> {
+    let foreign = |cause: &dyn ToString| ForeignRecord::Membership(cause.to_string());
     let key = str::from_utf8(key.unwrap_or_default()).map_err(|error| foreign(&error))?;
     let user = UserId::parse(key).map_err(|error| foreign(&error))?;
     let value: Option<ChangeValue> =
@@ -41,17 +46,37 @@ fn parse(
     }
 }
 
+fn parse_row((key, value): Record<'_>) -> Result<(CommunityId, Option<TreeRecord>), ForeignRecord> {
+    let foreign = |cause: &dyn ToString| ForeignRecord::Hierarchy(cause.to_string());
+    let id = str::from_utf8(key.unwrap_or_default()).ok().and_then(|key| key.parse().ok());
+    let id = id.filter(|&id| id != 0).ok_or_else(|| foreign(&"its key is no community id"))?;
+    let value: Option<TreeRecord> =
+        value.map(serde_json::from_slice).transpose().map_err(|error| foreign(&error))?;
+    match &value {
+        Some(record) if record.row().id != id => Err(foreign(&"its key is another community's")),
+        _ => Ok((id, value)),
+    }
+}
+
+/// Whether a row hangs one level below its parent, or is at the top, or has ended.
+fn fits(row: &TreeRow, find: impl Fn(CommunityId) -> Option<TreeRow>) -> bool {
+    let is_above =
+        |parent: TreeRow| parent.size > 0 && Some(parent.level) == row.level.checked_sub(1);
+    row.size == 0 || (row.parent, row.level) == (0, 0) || find(row.parent).is_some_and(is_above)
+}
+
 /// Each user's latest community, from a topic in which earlier records may be missing.
 #[derive(Default)]
 pub struct ReplicaLoader {
     communities: UserMap,
+    rows: BTreeMap<CommunityId, TreeRow>,
     last_id: CommunityId,
-    /// The changes taken so far; tombstones are not counted.
+    /// The changes and rows taken so far; tombstones are not counted.
     pub changes: u64,
 }
 
 impl ReplicaLoader {
-    pub fn take(&mut self, row: MembershipRecord<'_>) -> Result<(), ForeignRecord> {
+    pub fn take(&mut self, row: Record<'_>) -> Result<(), ForeignRecord> {
         let (user, value) = parse(row)?;
         if let Some(ChangeValue { old, new, .. }) = value {
             self.changes += 1;
@@ -61,12 +86,31 @@ impl ReplicaLoader {
         Ok(())
     }
 
+    pub fn take_row(&mut self, record: Record<'_>) -> Result<(), ForeignRecord> {
+        let (id, record) = parse_row(record)?;
+        self.changes += u64::from(record.is_some());
+        self.last_id = self.last_id.max(id);
+        match record.map(|record| record.row()).filter(|row| row.size > 0) {
+            Some(row) => self.rows.insert(id, row),
+            None => self.rows.remove(&id),
+        };
+        Ok(())
+    }
+
+    /// How many rows the hierarchy has. `None` if they are no tree.
+    pub fn tree_rows(&self) -> Option<usize> {
+        let is_tree = self.rows.values().all(|row| fits(row, |id| self.rows.get(&id).copied()));
+        is_tree.then_some(self.rows.len())
+    }
+
     pub fn users(&self) -> usize {
         self.communities.len()
     }
 
     pub fn publish(self, view: &View, stats: CommitStats) {
-        view.replace(self.communities, stats, self.last_id);
+        let mut tree = Tree::default();
+        tree.apply(&Vec::from_iter(self.rows.into_values()));
+        view.replace(self.communities, tree, stats, self.last_id);
     }
 }
 
@@ -74,11 +118,12 @@ impl ReplicaLoader {
 #[derive(Default)]
 pub struct ReplicaBatch {
     changes: Changes,
+    rows: Vec<TreeRow>,
     batches: Vec<u64>,
 }
 
 impl ReplicaBatch {
-    pub fn take(&mut self, row: MembershipRecord<'_>) -> Result<(), ForeignRecord> {
+    pub fn take(&mut self, row: Record<'_>) -> Result<(), ForeignRecord> {
         // A tombstone only repeats the change before it.
         if let (user, Some(ChangeValue { batch, old, new })) = parse(row)? {
             self.changes.push(Change { user, old, new });
@@ -87,7 +132,27 @@ impl ReplicaBatch {
         Ok(())
     }
 
-    /// Commits the batch, if these are `expected` changes that lead on from what the view holds.
+    pub fn take_row(&mut self, record: Record<'_>) -> Result<(), ForeignRecord> {
+        if let (_, Some(record)) = parse_row(record)? {
+            self.rows.push(record.row());
+            self.batches.push(record.batch);
+        }
+        Ok(())
+    }
+
+    /// `None` unless the rows lead on from this tree to another.
+    fn tree_changes(&self, tree: &Tree) -> Option<TreeChanges> {
+        let rows = &self.rows;
+        let place = |id| rows.binary_search_by_key(&id, |row| row.id).ok();
+        let find = |id| place(id).map(|place| rows[place]).or_else(|| tree.get(id));
+        let are_sound =
+            rows.is_sorted_by(|a, b| a.id < b.id) && rows.iter().all(|it| fits(it, find));
+        let known = rows.iter().filter(|row| tree.get(row.id).is_some()).count();
+        let communities = tree.len() - known + rows.iter().filter(|row| row.size > 0).count();
+        are_sound.then(|| TreeChanges { rows: rows.clone(), communities: communities as u64 })
+    }
+
+    /// Commits the batch, if these are `expected` changes and rows that lead on from what the view holds.
     /// Otherwise compaction has overtaken the reader: the view is left alone, and the answer is no.
     pub fn publish(self, view: &View, stats: CommitStats, expected: usize) -> bool {
         let mut rows: Vec<_> = self.changes.iter().collect();
@@ -95,7 +160,9 @@ impl ReplicaBatch {
         let leads_on = |users: &super::UserIndex| {
             rows.iter().all(|change| users.community(change.user) == change.old)
         };
-        let whole = rows.len() == expected
+        let tree = self.tree_changes(&view.communities().levels.tree);
+        let whole = self.batches.len() == expected
+            && tree.is_some()
             && self.batches.iter().all(|&batch| batch == stats.batch)
             && rows.is_sorted_by(|a, b| a.user < b.user)
             && leads_on(&view.users());
@@ -110,7 +177,11 @@ impl ReplicaBatch {
             let rule = stats.algorithm.unwrap_or_default().event_rule();
             rule.merges_and_splits(&Flow::of_changes(moves, |id| before.size(id).unwrap_or(0)))
         };
-        view.commit(&Outcome { batch: stats.batch, changes, merges, splits, time: None }, stats)
-            .is_ok()
+        let tree = stats.max_size().and(tree);
+        view.commit(
+            &Outcome { batch: stats.batch, changes, merges, splits, tree, time: None },
+            stats,
+        )
+        .is_ok()
     }
 }

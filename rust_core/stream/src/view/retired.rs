@@ -46,7 +46,7 @@ impl Absorptions {
         }
     }
 
-    fn push(&mut self, Absorption { community, by, batch }: Absorption) {
+    pub fn push(&mut self, Absorption { community, by, batch }: Absorption) {
         if self.pairs.len() == REMEMBERED {
             self.pairs.pop_front();
             self.batches[0].1 -= 1;

@@ -80,7 +80,7 @@ fn assert_holds(view: &View, membership: &Membership) {
         assert_eq!((index.size(id), communities.fate(id)), (size, Fate::Live { size }));
         let members = &expected[&id];
         for skipped in 0..=members.len() {
-            let page = communities.members.page(id, members[..skipped].last().copied(), 2);
+            let page = communities.page(id, members[..skipped].last().copied(), 2);
             assert!(page.iter().eq(members[skipped..].iter().copied().take(2)));
         }
     }

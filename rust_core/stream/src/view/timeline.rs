@@ -9,7 +9,7 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use super::highlights::{ShownPart, When};
-use super::members::Ranked;
+use super::ranking::Ranked;
 use crate::outcome::{CommunityId, Outcome, Part};
 
 const REMEMBERED: usize = 1 << 17;
