@@ -17,9 +17,9 @@ from support.streams import Stream
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize("algorithm", ["weak", "leiden"])
-def test_kills_and_a_takeover_lose_and_double_nothing(broker, tmp_path, algorithm):
-    stream = Stream(broker, tmp_path, algorithm=algorithm)
+@pytest.mark.parametrize(("algorithm", "max_size"), [("weak", None), ("leiden", 4)])
+def test_kills_and_a_takeover_lose_and_double_nothing(broker, tmp_path, algorithm, max_size):
+    stream = Stream(broker, tmp_path, algorithm=algorithm, max_size=max_size)
 
     def start(name, workers, fault=None):
         options = "--state", stream.state / name, "--snapshot-seconds", 0.05, "--batch-size", 25

@@ -3,6 +3,7 @@
 import json
 import os
 import random
+import re
 import signal
 import subprocess
 import uuid
@@ -17,13 +18,18 @@ from livescc import wiring
 from livescc.connectors.postgres import writer
 from livescc.errors import RunError
 from support.cli import free_port, livescc, repeating, wait_for
+from support.hierarchy import NestedModel
+from support.manual import blocks
 from support.oracle import Model, random_events
+from support.streams import Stream
 
 pytestmark = pytest.mark.slow
 
 PASSWORD = "the-databases-password"
 EVENTS = random_events(5, 2000, 150, weights=(50, 38, 2, 10))
 BOTH = "SELECT p.batch, user_id, community, m.batch FROM {0}_progress p LEFT JOIN {0} m ON true"
+TREE = """SELECT p.batch, community, parent, level, size, changed
+FROM livescc_membership_progress p LEFT JOIN livescc_membership_hierarchy ON true"""
 
 
 class Database:
@@ -45,14 +51,22 @@ class Database:
         members = {str(user): community for _, user, community, _ in rows if user is not None}
         return rows[0][0] if rows else 0, members
 
+    def read_tree(self):
+        """The same for the hierarchy."""
+        try:
+            rows = self.execute(TREE)
+        except psycopg.errors.UndefinedTable:
+            rows = []
+        return rows[0][0] if rows else 0, {id: tuple(row) for _, id, *row in rows if id}
+
     @contextmanager
-    def watched(self):
+    def watched(self, read=read):
         """Gives every state that a reader meets meanwhile."""
         seen = []
 
         def watch():
             with suppress(psycopg.OperationalError):
-                seen.append(self.read())
+                seen.append(read(self))
 
         with repeating(watch, 0.02):
             yield seen
@@ -95,8 +109,7 @@ def history(events, size):
 
 
 def published(stream):
-    """The same for a topic, whose output is audited first."""
-    stream.audit()
+    """The same for a topic, whose output is to be audited first."""
     changes, after = defaultdict(list), [{}]
     for user, records in stream._records_by_user().items():
         for change in filter(None, records):
@@ -171,16 +184,46 @@ def test_a_table_that_is_outdated_emptied_dropped_or_altered_is_put_right(
     run.stop()
 
 
-def test_the_table_survives_kills_on_either_side(database, postgres, stream, background):
+def test_a_hierarchy_comes_to_an_earlier_table_is_put_right_and_goes_again(database, follows):
+    def version():
+        return database.execute("SELECT version FROM livescc_membership_progress")[0][0]
+
+    path, model = follows(EVENTS[:600]), NestedModel(4)
+    run_stream(path, postgres=database.url).finish()
+    assert version() == 1
+    options = {"algorithm": "leiden", "max_size": 4, "batch_size": 100, "postgres": database.url}
+    harms = {2: "TRUNCATE", 4: "DROP TABLE"}
+    for batch in run_stream(path, state=path.with_name("state"), **options):
+        model.apply(EVENTS[100 * model.batch :][:100])
+        wait_for(lambda: database.read_tree() == (model.batch, model.trees[-1]))
+        if harm := harms.get(batch.number):
+            database.execute(f"{harm} livescc_membership_hierarchy")
+    assert (version(), database.read()) == (2, (6, model.membership))
+    top = max(model.trees[-1], key=lambda id: model.trees[-1][id][2])
+    [within] = re.findall("WITH RECURSIVE[^;]+", blocks("docs/postgres.md", "sql"))
+    found = database.execute(within.replace("17", str(top)))
+    assert {user for (user,) in found} == model.levels.members[top]
+    run_stream(path, postgres=database.url).finish()
+    assert (version(), database.read_tree()) == (1, (1, {}))
+
+
+def test_the_table_survives_kills_on_either_side(database, postgres, broker, tmp_path, background):
+    stream = Stream(broker, tmp_path, algorithm="leiden", max_size=4)
+
     def start():
         options = "--state", stream.state, "--snapshot-seconds", 0.5, "--listen", "127.0.0.1:0"
+        options += "--algorithm", "leiden", "--max-size", 4
         return background("run", stream.url, *options, "--postgres", database.url)
 
     def moves_on():
         batch = database.read()[0]
         wait_for(lambda: database.read()[0] > batch + 3)
 
-    with database.watched() as seen, stream.flowing():
+    with (
+        database.watched() as seen,
+        database.watched(Database.read_tree) as trees,
+        stream.flowing(),
+    ):
         run = start()
         moves_on()
         run.process.kill()
@@ -196,7 +239,9 @@ def test_the_table_survives_kills_on_either_side(database, postgres, stream, bac
         moves_on()
     wait_for(stream.caught_up)
     run.stop()
-    after = published(stream)
+    model, after = stream.audit(), published(stream)
+    assert database.read_tree() == (model.batch, model.trees[-1])
+    assert all(tree == model.trees[batch] for batch, tree in trees)
     assert database.read() == (len(after) - 1, after[-1])
     assert all(members == after[batch] for batch, members in seen)
     assert [batch for batch, _ in seen] == sorted(batch for batch, _ in seen)
@@ -220,6 +265,7 @@ def test_of_two_replicas_one_writes_and_the_other_takes_over_from_a_frozen_one(
         wait_for(lambda: writer_of_table() != before)
         first.process.send_signal(signal.SIGCONT)
     wait_for(stream.caught_up)
+    stream.audit()
     after = published(stream)
     wait_for(lambda: database.read() == (len(after) - 1, after[-1]))
     first.stop(), second.stop()
