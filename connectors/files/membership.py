@@ -1,8 +1,10 @@
 """The final tables: each user's community, and each community's parent."""
 
+from livescc import graph
 from livescc._core import Engine, Graph
 from livescc.connectors.files.options import FileOptions
 from livescc.connectors.files.tables import check_format, write_table
+from livescc.runtime.names import Names
 
 _TABLES = {"membership": Graph.membership, "hierarchy": Graph.hierarchy}
 
@@ -13,7 +15,10 @@ def check_membership(options: FileOptions) -> None:
             check_format(name, path)
 
 
-def write_membership(engine: Engine, options: FileOptions) -> None:
+def write_membership(engine: Engine, options: FileOptions, names: Names) -> None:
     for name, path in options.outputs().items():
-        if name in _TABLES:
+        if name == "hierarchy" and names.version:
+            table = graph.Graph.wrap(engine.graph).hierarchy(users=names.directory)
+            write_table(table, path, options.formula_guard)
+        elif name in _TABLES:
             write_table(_TABLES[name](engine.graph), path, options.formula_guard)

@@ -123,7 +123,7 @@ class FileSource:
             return self._open_folder(list_parts(self._path), options, resume)
         descriptor = stack.enter_context(self._path.open("rb")).fileno() if self._path else 0
         start, pieces = yield from peek(unpacked(descriptor), 5)
-        kind = _columnar_kind(start)
+        kind = columnar_kind(start)
         if kind is None:
             hints = self._text_hints(self._path or Path())
             hints["size"] = os.fstat(descriptor).st_size if self.has_end else 0
@@ -141,7 +141,7 @@ class FileSource:
 
     def _open_folder(self, parts: list[PartFile], options: InputOptions, resume: Resume) -> _Input:
         with parts[0].path.open("rb") as file:
-            kind = _columnar_kind(file.read(5))
+            kind = columnar_kind(file.read(5))
         if kind:
             opened = self._open_columnar(parts, kind, options, resume)
         else:
@@ -269,7 +269,7 @@ class FileSource:
         return True
 
 
-def _columnar_kind(start: bytes) -> str | None:
+def columnar_kind(start: bytes) -> str | None:
     return next((kind for magic, kind in _COLUMNAR.items() if start.startswith(magic)), None)
 
 

@@ -1,4 +1,4 @@
-"""A graph as GraphML. A node's id is the user's; it carries that as `name`, and its `community`."""
+"""A graph as GraphML. A node's id is the user's; it carries a `name`, and its `community`."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import logging
 import re
 from typing import TYPE_CHECKING, BinaryIO
 
+from livescc._core import Directory
 from livescc.graph import Graph
 
 if TYPE_CHECKING:
@@ -20,7 +21,8 @@ _HEAD = b"""<?xml version="1.0" encoding="UTF-8"?>
 <key id="community" for="node" attr.name="community" attr.type="long"/>
 """
 _WEIGHT_KEY = b'<key id="weight" for="edge" attr.name="weight" attr.type="double"/>\n'
-_NODE = '<node id="{}"><data key="name">{}</data><data key="community">{}</data></node>\n'
+_LABELS = "community_label", "community_traits"
+_TEXT_KEY = '<key id="{0}" for="node" attr.name="{0}" attr.type="string"/>\n'
 _EDGE = '<edge source="{}" target="{}"/>\n'
 _WEIGHTED_EDGE = '<edge source="{}" target="{}"><data key="weight">{}</data></edge>\n'
 # A parser would turn the last three into spaces.
@@ -29,7 +31,7 @@ _ESCAPES |= {"\t": "&#9;", "\n": "&#10;", "\r": "&#13;"}
 _NOT_XML = r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]"
 
 
-def write_graphml(graph: Graph, file: BinaryIO) -> None:
+def write_graphml(graph: Graph, directory: Directory | None, file: BinaryIO) -> None:
     import polars as pl  # It is slow to import, and most runs do not need it.
 
     users, ends = map(pl.DataFrame, graph.core.subgraph(None, False))
@@ -38,15 +40,34 @@ def write_graphml(graph: Graph, file: BinaryIO) -> None:
     def write(rows: pl.DataFrame, template: str, *columns: str) -> None:
         file.write(rows.select(pl.format(template, *columns).str.join()).item().encode())
 
-    file.write(
-        _HEAD + (_WEIGHT_KEY if graph.weights else b"") + b'<graph edgedefault="directed">\n'
-    )
-    for rows in users.with_columns(user=names).iter_slices(_ROWS):
-        write(rows, _NODE, "user", "user", "community")
+    nodes = pl.DataFrame({"id": names, "name": names, "community": users["community"]})
+    file.write(_HEAD + (_WEIGHT_KEY if graph.weights else b""))
+    if directory is not None:
+        nodes = _named(nodes, users["user"], graph, directory)
+        file.write("".join(map(_TEXT_KEY.format, _LABELS)).encode())
+    file.write(b'<graph edgedefault="directed">\n')
+    data = "".join(f'<data key="{key}">{{}}</data>' for key in nodes.columns[1:])
+    for rows in nodes.iter_slices(_ROWS):
+        write(rows, f'<node id="{{}}">{data}</node>\n', *rows.columns)
     for rows in ends.iter_slices(_ROWS):
         named = rows.with_columns(names.gather(rows[end]).alias(end) for end in rows.columns[:2])
         write(named, _WEIGHTED_EDGE if graph.weights else _EDGE, *rows.columns)
     file.write(b"</graph>\n</graphml>\n")
+
+
+def _named(nodes: pl.DataFrame, users: pl.Series, graph: Graph, table: Directory) -> pl.DataFrame:
+    import polars as pl
+
+    from livescc.graph.names import names_of
+
+    def as_text(column: pl.Expr) -> pl.Expr:
+        return column.str.replace_all(_NOT_XML, "\ufffd").str.replace_many(_ESCAPES)
+
+    texts = pl.col("label"), pl.col("traits").list.join("; ")
+    labels = graph.labels(table).select("community", *map(as_text, texts))
+    labels.columns = ["community", *_LABELS]
+    named = nodes.with_columns(name=as_text(pl.lit(names_of(users, table))).fill_null(pl.col("id")))
+    return named.join(labels, "community", "left", maintain_order="left")
 
 
 def _spelled_for_xml(users: pl.Series) -> pl.Series:

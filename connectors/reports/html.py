@@ -7,29 +7,31 @@ import json
 import posixpath
 import re
 from dataclasses import asdict
+from datetime import UTC, datetime
 from html import escape
 from importlib.resources import files
 from typing import Any, BinaryIO
 
 from livescc import _core
-from livescc.graph import Graph
+from livescc.runtime.status import Status
 from livescc.runtime.summary import Summary
 
 MAX_USERS = 250_000
-MAX_EDGES = 1_000_000
+MAX_EDGES = 2_000_000
 """A larger graph goes in in part, so that the file stays at a few megabytes and opens at once."""
 
 _EVENTS = 1000
 _STORIES = 20_000
 _STORY_LENGTH = 30
 _PLAIN_ROWS = 100
-_PLAIN_MEMBERS = 10
-_ALL_SIZES = 1, 2**32 - 1
+_HUBS = 1000
+_PLAIN_PLACE = "<!-- a report's table -->"
+_GROUPS = 2, 2**32 - 1
 _IMPORT = re.compile(r'(?<= from ")\.[^"]+(?=";)')
 
 
 def write_html(
-    graph: Graph, view: _core.View, summary: Summary, source: str, file: BinaryIO
+    engine: _core.Engine, status: Status, summary: Summary, source: str, file: BinaryIO
 ) -> None:
     """`source` names the input. The rest of its path or address stays out of a file for others."""
     name = (
@@ -37,42 +39,64 @@ def write_html(
         if source == "-"
         else source.partition("?")[0].rstrip("/").rpartition("/")[2]
     )
-    data = base64.b64encode(gzip.compress(_data(graph, view, summary, name), 4, mtime=0)).decode()
-    tail = f'<script id="report-data" type="application/octet-stream">{data}</script>\n</body>'
-    page = _self_contained_page().replace("</body>", tail, 1)
-    file.write(page.replace("</noscript>", f"{_plain_table(view)}</noscript>", 1).encode())
+    assert status.view, "the page tells of the merges and splits that the view remembers"
+    directory = status.names.directory
+    instance = {"id": "", "names_version": int(len(directory) > 0)}
+    facts = _facts(engine.graph, status.view, directory, summary, name)
+    facts["instance"] = instance | status.window_fields(engine.window_end)
+    excerpt, plain = _core.excerpt(engine.graph, directory, MAX_USERS, MAX_EDGES, _PLAIN_ROWS)
+    text = b'{"graph":%b,%b' % (excerpt, json.dumps(facts).encode()[1:])
+    data = base64.b64encode(gzip.compress(text, 4, mtime=0)).decode()
+    start, _, end = _self_contained_page().partition(_PLAIN_PLACE)
+    middle, _, end = end.rpartition("</body>")
+    tail = f'<script id="report-data" type="application/octet-stream">{data}</script>\n</body>{end}'
+    file.write(f"{start}{_plain_table(plain, facts)}{middle}{tail}".encode())
 
 
-def _data(graph: Graph, view: _core.View, summary: Summary, source: str) -> bytes:
+def _facts(
+    graph: _core.Graph, view: _core.View, directory: _core.Directory, summary: Summary, source: str
+) -> dict[str, Any]:
     def timeless(text: bytes) -> Any:
         """Without the clock's time, the same run gives the same file."""
         return json.loads(text, object_hook=lambda it: {k: it[k] for k in it if k != "time"})
 
-    groups, _ = view.communities(None, _STORIES, (2, _ALL_SIZES[1]), "largest")
-    stories, _ = view.stories([community for community, _ in groups], _STORY_LENGTH)
-    stats = asdict(summary) | {"seconds": None, "resolution": graph.resolution, "source": source}
+    stats = asdict(summary) | {"seconds": None, "source": source}
     stats["held"] = min(summary.users, MAX_USERS)
     stats["is_whole"] = summary.users <= MAX_USERS and summary.edges <= MAX_EDGES
-    facts = {
+    levels = range(summary.levels or 1)
+    groups = [
+        it for n in levels for it in view.communities(None, _STORIES, _GROUPS, "largest", n)[0]
+    ]
+    largest = sorted(groups, key=lambda group: -group[1])[:_STORIES]
+    hubs, count = graph.hubs(_HUBS)
+    names = directory.names([user for user, _ in hubs])
+    listed = [
+        {"user": user, "degree": degree, "name": name}
+        for (user, degree), name in zip(hubs, names, strict=True)
+    ]
+    return {
         "stats": stats,
-        "sizes": [{"size": size, "communities": count} for size, count in view.size_counts()[0]],
+        "hubs": {"hubs": listed, "count": count, "max_degree": summary.max_degree},
         "events": timeless(view.community_events(1, _EVENTS))["events"],
-        "stories": timeless(stories),
+        "stories": timeless(view.stories([id for id, _ in largest], _STORY_LENGTH)[0]),
     }
-    excerpt = _core.excerpt(graph.core, MAX_USERS, MAX_EDGES)
-    return b'{"graph":%b,%b' % (excerpt, json.dumps(facts).encode()[1:])
 
 
-def _plain_table(view: _core.View) -> str:
-    """For a reader with no JavaScript, such as a mail program's preview."""
+def _plain_table(largest: list[tuple[int, int, list[str]]], facts: dict[str, Any]) -> str:
+    """For a reader with no JavaScript, such as a mail program's preview, or half a file."""
     rows = []
-    for community, size in view.communities(None, _PLAIN_ROWS, _ALL_SIZES, "largest")[0]:
-        members = view.community(community, None, _PLAIN_MEMBERS)[1]
-        names = ", ".join(f"<bdi>{escape(member)}</bdi>" for member in members)
-        more = ", …" if size > len(members) else ""
-        rows.append(f"<tr><td>#{community}</td><td>{size:,}</td><td>{names}{more}</td></tr>\n")
-    head = "<tr><th>Community</th><th>Users</th><th>Members</th></tr>"
-    return f'<div class="card"><table>\n{head}\n{"".join(rows)}</table></div>'
+    for community, size, names in largest:
+        label = ", ".join(f"<bdi>{escape(name)}</bdi>" for name in names)
+        rows.append(f"<tr><td>#{community}</td><td>{size:,}</td><td>{label}</td></tr>\n")
+    held, window = sum(size for _, size, _ in largest), facts["instance"]["window"]
+    caption = (
+        f"The {len(rows)} largest communities hold {held:,} of {facts['stats']['users']:,} users."
+    )
+    if end := facts["instance"]["window_end"]:
+        day = datetime.fromtimestamp(end, UTC)
+        caption += f" Only follows in the {escape(window)} up to {day:%Y-%m-%d %H:%M} UTC count."
+    head = "<tr><th>Community</th><th>Users</th><th>Best connected</th></tr>"
+    return f"<p>{caption}</p><table>\n{head}\n{''.join(rows)}</table>"
 
 
 def _read(path: str) -> str:
@@ -115,10 +139,13 @@ def _self_contained_page() -> str:
     page = _read("index.html").replace("static/icon.svg", icon)
     sheet = r'<link rel="stylesheet" href="static/([^"]+)">'
     page = re.sub(sheet, lambda tag: f"<style>{_read(tag[1])}</style>", page)
-    page = re.sub(r'<script src="static/([^"]+)"([^>]*)></script>', inline_script, page)
+    # They go last, so that a file which is cut short still shows what it has.
+    tag = re.compile(r'<script src="static/([^"]+)"([^>]*)></script>')
+    inlined = "".join(map(inline_script, tag.finditer(page)))
+    page = tag.sub("", page).replace("<body>", "<body data-report>")
     scripts = " ".join(f"'sha256-{digest}'" for digest in hashes)
     policy = (
         f"default-src 'none'; script-src data: {scripts}; style-src 'unsafe-inline'; img-src data:"
     )
     meta = f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
-    return page.replace("<title>", f"{meta}\n  <title>", 1)
+    return page.replace("<title>", f"{meta}\n  <title>", 1).replace("</body>", f"{inlined}</body>")

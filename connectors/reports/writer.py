@@ -1,14 +1,19 @@
 """Chooses each file's format by its name, and writes it when the run has ended."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from livescc._core import Engine, View
+from livescc._core import Directory, Engine
 from livescc.connectors.files.atomic import whole_file
 from livescc.connectors.files.tables import check_format, write_table
 from livescc.connectors.reports.options import ReportOptions
 from livescc.errors import UsageError
 from livescc.graph import Graph
+from livescc.runtime.status import Status
 from livescc.runtime.summary import Summary
+
+if TYPE_CHECKING:
+    import polars as pl
 
 _OWN_FORMATS = {"report": (".html", ".htm"), "edges": (".graphml",)}
 
@@ -29,23 +34,40 @@ class Reports:
                 own = _OWN_FORMATS[option][0]
                 raise UsageError(str(error).replace(" one of ", f" one of {own}, ", 1)) from None
 
-    def write(self, engine: Engine, summary: Summary, view: View | None) -> None:
+    def write(self, engine: Engine, summary: Summary, status: Status) -> None:
         graph, report, edges = Graph.wrap(engine.graph), self._options.report, self._options.edges
+        users = status.names.directory if status.names.version else None
         if report and _is_table("report", report):
-            write_table(graph.communities(kinds=self._bipartite), report, self._formula_guard)
+            table = graph.communities(kinds=self._bipartite, users=users)
+            write_table(table, report, self._formula_guard)
         elif report:
             from livescc.connectors.reports.html import write_html
 
-            assert view, "the page tells of the merges and splits that the view remembers"
             with whole_file(report) as file:
-                write_html(graph, view, summary, self._source, file)
+                write_html(engine, status, summary, self._source, file)
         if edges and _is_table("edges", edges):
-            write_table(graph.edges(with_communities=True), edges, self._formula_guard)
+            write_table(_edges(graph, users), edges, self._formula_guard)
         elif edges:
             from livescc.connectors.reports.graphml import write_graphml
 
             with whole_file(edges) as file:
-                write_graphml(graph, file)
+                write_graphml(graph, users, file)
+
+
+def _edges(graph: Graph, users: Directory | None) -> "pl.DataFrame":
+    table = graph.edges(with_communities=True)
+    if users is None:
+        return table
+    from livescc.graph.names import names_of
+
+    ids, labels, _ = graph.labels(users)
+    ends = "follower", "followee"
+    return table.with_columns(
+        **{f"{end}_name": names_of(table[end], users) for end in ends},
+        **{
+            f"{it}_label": labels.gather(ids.search_sorted(table[f"{it}_community"])) for it in ends
+        },
+    )
 
 
 def writes_page(options: ReportOptions) -> bool:

@@ -14,16 +14,19 @@ export const element = (tag, attributes = {}, ...children) =>
 export const shape = (tag, attributes = {}, ...children) =>
   fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
-/** Leaves equal content alone, holds still under a pointer, and keeps the focus on its link. */
+/** Leaves equal content alone, and keeps the focus on its link. */
 export function show(node, ...children) {
   const isSame = children.length === node.childNodes.length && children.every((it, index) => node.childNodes[index].isEqualNode(it));
-  if (isSame || node.querySelector("a:active")) return;
+  if (isSame) return;
   const focused = node.contains(document.activeElement) && document.activeElement;
   node.replaceChildren(...children);
-  if (!focused) return;
+  if (focused) (linkLike(focused, node) ?? node.querySelector("a[data-key]") ?? node.closest("[tabindex]"))?.focus({ preventScroll: true });
+}
+
+/** The link under `node` that does what this one did. */
+export function linkLike(earlier, node) {
   const key = (link) => link.dataset.key ?? link.getAttribute("href");
-  const heir = [...node.querySelectorAll("a[href]")].find((link) => key(link) === key(focused));
-  (heir ?? node.closest("[tabindex]"))?.focus({ preventScroll: true });
+  return [...node.querySelectorAll("a[href]:not([tabindex])")].find((link) => key(link) === key(earlier));
 }
 
 export const fromTemplate = (id) => document.importNode(byId(id).content.firstElementChild, true);
@@ -35,11 +38,9 @@ export function setText(node, text) {
   if (node.textContent !== text) node.textContent = text;
 }
 
+/** Never a bare #, on which a browser scrolls to the top. */
 export const linkTo = (question) =>
-  `#${new URLSearchParams(Object.entries(question).filter(([, value]) => (value ?? "") !== ""))}`;
-
-export const userLink = (user) =>
-  element("a", { class: "user", href: linkTo({ user }), title: user }, element("bdi", {}, user));
+  `#${String(new URLSearchParams(Object.entries(question).filter(([key, value]) => key !== "all" && (value ?? "") !== ""))) || "all"}`;
 
 const HUES_KEPT = 10_000;
 const hues = new Map();
@@ -52,12 +53,14 @@ export function paint(node, community) {
   return node;
 }
 
-export const communityLink = (community) =>
-  paint(element("a", { class: "community", href: linkTo({ community }) }, `#${community}`), community);
-
 export const whole = new Intl.NumberFormat("en", { maximumFractionDigits: 0 }).format;
 
 export const short = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 }).format;
+
+const precise = new Intl.NumberFormat("en", { maximumSignificantDigits: 4, maximumFractionDigits: 2, roundingPriority: "morePrecision" }).format;
+
+/** A weight, which may be a probability or a sum of money. */
+export const amount = (weight) => (weight && (weight < 1e-6 || weight >= 1e15) ? weight.toExponential(3) : precise(weight));
 
 export const counted = (count, noun, plural = `${noun}s`) => `${whole(count)} ${count === 1 ? noun : plural}`;
 
@@ -75,11 +78,11 @@ export function bar(share) {
   return node;
 }
 
+export const date = (seconds) =>
+  new Date(seconds * 1000).toISOString().replace(/T00:00:00.000Z|(:00)?\.000Z|Z/, "").replace(/T(.*)/, " $1 UTC");
+
 /** The date of a batch that was cut by the events' own time, or else its number. */
-export function moment({ batch, event_time: time }) {
-  if (time == null) return `batch ${whole(batch)}`;
-  return new Date(time * 1000).toISOString().replace(/T00:00:00.000Z|(:00)?\.000Z|Z/, "").replace(/T(.*)/, " $1 UTC");
-}
+export const moment = ({ batch, event_time: time }) => (time == null ? `batch ${whole(batch)}` : date(time));
 
 export function duration(seconds) {
   if (seconds < 1) return `${short(seconds * 1000)} ms`;

@@ -4,7 +4,7 @@ import { Pace } from "./data/pace.js";
 import { Refusal } from "./data/refusal.js";
 import { hasToken, keepToken, readMetrics } from "./data/server.js";
 import { ask, isReport } from "./data/source.js";
-import { byId, linkTo, setText, show, whole } from "./dom.js";
+import { amount, byId, date, linkTo, setText, show, whole } from "./dom.js";
 import { clock, showCharts } from "./draw/charts.js";
 import { refresh, startRouter } from "./router.js";
 import { facts } from "./views/parts.js";
@@ -16,8 +16,10 @@ const MEANINGS = {
   leiden: "A community is a connected group with more follows inside it than chance would give (Leiden, a heuristic).",
 };
 
-const pace = new Pace();
 const [signIn, search] = [byId("sign-in"), byId("search")];
+const WEIGHTS = { count: "how often it came", sum: "the sum of its weights", last: "its latest weight" };
+
+let [pace, instanceId] = [new Pace()];
 const title = { subject: "Communities", verdict: "" };
 
 function setTitle(parts) {
@@ -32,8 +34,22 @@ function announce(verdict, tone, reason) {
   setTitle({ verdict: tone === "good" ? "" : verdict });
 }
 
+/** Which follows the figures are of. */
+function scope({ instance: { window, window_start: start, window_end: end }, weights, min_weight: least, max_degree: cap }) {
+  const dates = end == null ? "" : `: from ${date(start)} to ${date(end)}`;
+  const clauses = [
+    window && `Only follows in a window of ${window} count${dates}.`,
+    weights && `A follow weighs ${WEIGHTS[weights]}.`,
+    least && `Follows that weigh under ${amount(least)} are left out.`,
+    cap != null && `The follows of hubs, who have over ${whole(cap)} neighbours, are left out.`,
+  ];
+  return clauses.filter(Boolean).join(" ");
+}
+
 function showTotals(stats) {
-  const totals = Object.entries({ Users: stats.users, Follows: stats.edges, Communities: stats.communities, Largest: stats.largest });
+  const { users, edges, communities, largest, levels } = stats;
+  const sizes = levels > 1 ? { Levels: levels, "Smallest communities": communities } : { Communities: communities, Largest: largest };
+  const totals = Object.entries({ Users: users, Follows: edges, ...sizes });
   const shown = totals.map(([name, value]) => [name, whole(value)]);
   if (stats.modularity != null) shown.push(["Modularity", stats.modularity.toFixed(3)]);
   if (stats.rejected) shown.push(["Rejected", whole(stats.rejected)]);
@@ -41,6 +57,7 @@ function showTotals(stats) {
   const algorithm = stats.algorithm === "leiden" ? `leiden at resolution ${stats.resolution ?? 1}` : stats.algorithm;
   setText(byId("instance"), [stats.role, algorithm, `batch ${whole(stats.batch)}`].filter(Boolean).join(" · "));
   setText(byId("meaning"), MEANINGS[stats.algorithm] ?? "");
+  setText(byId("scope"), scope(stats));
   refresh(stats);
 }
 
@@ -51,10 +68,16 @@ function askForToken() {
   signIn.elements.token.focus();
 }
 
+async function readStats() {
+  const [stats, instance] = await Promise.all([ask("stats"), ask("instance")]);
+  return { ...stats, instance };
+}
+
 async function poll() {
   try {
     if (!document.hidden) {
-      const [stats, metrics] = await Promise.all([ask("stats"), readMetrics()]);
+      const [stats, metrics] = await Promise.all([readStats(), readMetrics()]);
+      if (stats.instance.id !== instanceId) [pace, instanceId] = [new Pace(), stats.instance.id];
       document.body.dataset.connection = "live";
       pace.add(Date.now() / 1000, metrics);
       announce(...pace.judge(stats));
@@ -72,8 +95,11 @@ async function poll() {
 }
 
 async function showReport() {
-  const stats = await ask("stats");
+  const stats = await readStats().catch(() => null);
+  if (!stats) return announce("Damaged report", "bad", "This file was cut short or changed, so its data cannot be read. Get it again.");
+  byId("plain").remove();
   const part = stats.is_whole ? "" : ". The graph is large: counts are of all of it, drawings and paths of a part";
+  document.body.dataset.connection = "none";
   announce("Report", "quiet", stats.source + part);
   showTotals(stats);
 }
@@ -99,5 +125,9 @@ addEventListener("keydown", (event) => {
 });
 
 startRouter((subject) => setTitle({ subject }));
+announce("Loading", "quiet", "");
 if (isReport) showReport();
-else poll();
+else {
+  byId("plain").remove();
+  poll();
+}

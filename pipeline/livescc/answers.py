@@ -14,6 +14,7 @@ from pydantic import (
 
 MAX_ID_BYTES = 512
 
+Direction = Literal["follows", "followers"]
 Order = Literal["largest", "smallest", "newest"]
 # A plain array, since not every OpenAPI tool reads the `prefixItems` of a tuple.
 _Pair = Annotated[
@@ -21,6 +22,7 @@ _Pair = Annotated[
     WithJsonSchema({"type": "array", "items": {"type": "string"}, "minItems": 2, "maxItems": 2}),
 ]
 _EXTENSIONS = {"path", "parent", "level", "changed", "children", "max_size", "levels", "oversized"}
+_EXTENSIONS |= {"name", "label", "traits", "signs", "why"}
 _EXTENSIONS |= {"weights", "min_weight", "max_degree"}
 
 
@@ -62,6 +64,8 @@ class User(Committed, Extended):
     size: int
     path: list[int] | None = None
     """Under --max-size, its communities from the top down. The last is `community`."""
+    name: str | None = None
+    """Under --users; null if the table has none for this user."""
 
 
 class Lookup(Committed):
@@ -94,10 +98,24 @@ class Why(Answer):
         return found
 
 
-class Suggestion(Answer):
+class Signs(Answer):
+    is_follower: bool
+    """It follows the asking user."""
+    followees: int
+    """How many of the asking user's followees follow it."""
+    followers: int
+    """How many of the asking user's followers do."""
+    alike: int
+    """How many do, of the 50 users whose follows are most like the asking user's."""
+
+
+class Suggestion(Extended):
     user: str
-    score: int
-    """How many of the asking user's followees follow this one."""
+    score: int | float
+    """How many of the asking user's followees follow this one; under `scope=all`, only a rank."""
+    why: str | None = None
+    """Under `scope=all`, a sentence that gives the `signs`."""
+    signs: Signs | None = None
 
 
 class Suggestions(Answer):
@@ -115,7 +133,7 @@ class CommunitySize(Answer):
 
 
 class PlacedCommunity(CommunitySize, Extended):
-    """All but the id and the size come only under --max-size."""
+    """Its place comes only under --max-size, and its label under --users or with `labels=true`."""
 
     parent: int | None = None
     """Null at the top."""
@@ -125,6 +143,8 @@ class PlacedCommunity(CommunitySize, Extended):
     """The last batch that changed its members."""
     children: int | None = None
     """How many communities it is divided into."""
+    label: str | None = None
+    traits: list[str] | None = None
 
 
 class Community(PlacedCommunity, Committed):
@@ -232,6 +252,8 @@ class Drawing(Answer):
     users: list[str]
     edges: list[_Pair]
     """The follows among these users: follower, followee."""
+    weights: list[float] | None = None
+    """Of each of those, under --weights."""
     truncated: bool
     """A user, or a follow among these users, is left out."""
 
@@ -239,6 +261,8 @@ class Drawing(Answer):
 class CommunityGraph(Drawing):
     degrees: list[int]
     """Each user's follows and followers among the other members, by which the users are ordered."""
+    estimated: bool = False
+    """The work bound was hit, so better connected members may be left out."""
 
 
 class Neighbourhood(Drawing):
@@ -248,9 +272,61 @@ class Neighbourhood(Drawing):
     followers: int
 
 
+class Neighbours(Answer):
+    users: list[str]
+    """In user order."""
+    weights: list[float] | None = None
+    """Of each one's follow, under --weights."""
+    total: int
+    next: str | None
+    """The cursor of the next page; null on the last."""
+    truncated: bool
+    """There are more than the work bound, so the pages leave some out."""
+
+
+class FoundUser(Answer):
+    user: str
+    name: str | None
+    community: int
+
+
+class Found(Committed):
+    users: list[FoundUser]
+    """The closest match first."""
+    truncated: bool
+    """There are more than the limit, or time ran out."""
+
+    def __bool__(self) -> bool:
+        return bool(self.users)
+
+
+class UserNames(Answer):
+    names: list[str | None]
+    """In the order asked; null where the table has none."""
+
+
+class Label(Answer):
+    community: int
+    label: str
+    names: list[str]
+    """The parts of the label: up to three best connected members, by name or else by id."""
+    traits: list[str]
+    """`column=value`, for what its members have far more often than other users do."""
+    estimated: bool
+    """The work bound was hit, or this is a replica, which names the first members."""
+
+
+class Labels(Answer):
+    labels: list[Label]
+
+
 class MappedCommunity(CommunitySize):
     edges: int
     """The follows inside it."""
+    self_follows: int = 0
+    """How many of those are from a member to itself. Density leaves them out."""
+    weight: float | None = None
+    """Of the follows inside it, under --weights."""
     density: float
     best_connected: str | None
     estimated: bool
@@ -261,13 +337,14 @@ class MappedLink(Answer):
     source: int
     target: int
     follows: int
+    weight: float | None = None
     estimated: bool
 
 
 class CommunityMap(Answer):
     communities: list[MappedCommunity]
     links: list[MappedLink]
-    """The follows from one to another; the 10,000 heaviest."""
+    """The follows from one to another; the 10,000 with most."""
 
 
 class Change(Answer):
@@ -307,6 +384,26 @@ class Stats(Committed, Extended):
     """From this instance's start to its latest batch."""
     role: Literal["leader", "standby", "replica"]
     ready: bool
+
+
+class Instance(Answer):
+    id: str
+    """It changes when the process restarts or loads afresh, which voids what a reader has kept."""
+    names_version: int
+    """How often --users has been read; 0 without it."""
+    named_users: int
+    """The rows of that table."""
+    input_ended: bool
+    waiting_batches: int
+    """Read, and not yet committed."""
+    waiting_seconds: float
+    """For how long they have waited with no commit."""
+    broker_silent_seconds: float | None
+    """Since Kafka last told the lag. Null for other sources, and on a replica."""
+    window: str | None
+    window_start: float | None
+    window_end: float | None
+    """The Unix times that the window covers."""
 
 
 class Probe(Answer):

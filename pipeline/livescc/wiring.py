@@ -22,6 +22,7 @@ from livescc.connectors.postgres.options import PostgresOptions
 from livescc.connectors.registry.options import RegistryOptions
 from livescc.connectors.reports.options import ReportOptions
 from livescc.connectors.reports.writer import Reports, writes_page
+from livescc.connectors.users.options import UsersOptions
 from livescc.errors import Interrupted, RunError, UsageError
 from livescc.options.conditions import is_pipe
 from livescc.options.extras import extra, large_imports
@@ -31,6 +32,7 @@ from livescc.runtime.algorithm_options import AlgorithmOptions
 from livescc.runtime.batching import FILE_EVENTS, GatheredSource, TopicLimit
 from livescc.runtime.input_options import InputOptions
 from livescc.runtime.logs import LogOptions
+from livescc.runtime.names import Names
 from livescc.runtime.run_options import RunOptions
 from livescc.runtime.stages import Observer, Source, Subscriber
 from livescc.runtime.state import instance_name
@@ -53,6 +55,7 @@ RUN_OPTIONS: dict[str, type[Options]] = {
     "Input": InputOptions,
     "Files": FileOptions,
     "Reports": ReportOptions,
+    "Names": UsersOptions,
     "Consuming a topic": ConsumerOptions,
     "Kafka": KafkaOptions,
     "Shards": ShardOptions,
@@ -77,7 +80,19 @@ def status_of(source: str, settings: Settings) -> Status:
         view = View(TABLE_HISTORY_BYTES)
     elif writes_page(settings.get(ReportOptions)):
         view = View(0)
-    return Status("standby", None, view) if source.startswith(SCHEME) else Status(view=view)
+    status = Status("standby", None, view) if source.startswith(SCHEME) else Status(view=view)
+    status.window = settings.get(InputOptions).window
+    status.names = names_of(settings, settings.get(FileOptions).encoding)
+    return status
+
+
+def names_of(settings: Settings, encoding: str | None = None) -> Names:
+    options = settings.get(UsersOptions)
+    if options.users is None:
+        return Names()
+    from livescc.connectors.users.file import UsersFile
+
+    return UsersFile(options.users, options, encoding)
 
 
 def run_source(
@@ -94,6 +109,7 @@ def run_source(
     bipartite = settings.get(InputOptions).bipartite
     reports = Reports(settings.get(ReportOptions), source, files.formula_guard, bipartite)
     inputs = [] if source == "-" else [Path(source), settings.get(ConsumerOptions).bootstrap]
+    inputs.append(settings.get(UsersOptions).users)
     check_outputs(outputs(settings), [path for path in inputs if path])
     has_end = source != "-" and not source.startswith(SCHEME)
     sinks = file_sinks(files, has_end, options.state, bool(input_options.batch_every))
@@ -123,9 +139,11 @@ def run_source(
         )
         if status.has_backlog and _wants_the_whole(settings):
             raise Interrupted(source)
-        write_membership(finished.engine, files)
+        status.names.refresh()
+        status.names.log_coverage(finished.engine.graph, finished.summary.users)
+        write_membership(finished.engine, files, status.names)
         try:
-            reports.write(finished.engine, finished.summary, status.view)
+            reports.write(finished.engine, finished.summary, status)
         except ShardError as error:
             raise RunError(f"{error}; run it again for --edges and --report") from None
     _write_summary(finished.summary, options.summary)

@@ -60,7 +60,7 @@ def test_the_verdict_follows_the_lag(visit, idle, events_a_second, lag_at, quiet
     judge = """async (readings) => {
         const pace = new (await import("./static/data/pace.js")).Pace();
         readings.forEach((reading, second) => pace.add(second, new Map(Object.entries(reading))));
-        return pace.judge({ batch: 9, ready: true })[0];
+        return pace.judge({ batch: 9, ready: true, instance: { waiting_batches: 0 } })[0];
     }"""
     assert visit(idle.url).evaluate(judge, readings) == verdict
 

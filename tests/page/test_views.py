@@ -1,6 +1,7 @@
 """The views, on the live page and in a report alike."""
 
 import re
+from pathlib import Path
 from urllib.parse import urlencode
 
 import pytest
@@ -9,15 +10,20 @@ from playwright.sync_api import expect
 from livescc import stream
 from livescc.connectors.reports import html
 from support.fixtures.background import Background
-from support.pages import ANY_PORT, ODD_IDS, RING, column, cycle, search, write_known_graph
+from support.pages import (
+    ANY_PORT,
+    ODD_IDS,
+    RING,
+    ask_report,
+    column,
+    cycle,
+    search,
+    write_known_graph,
+)
 
 pytestmark = pytest.mark.slow
 
 PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
-ASK = """async ([source, questions]) => {
-    const { ask } = await import(source);
-    return Promise.all(questions.map((question) => ask(...question)));
-}"""
 
 
 @pytest.fixture(scope="module")
@@ -96,7 +102,12 @@ def test_a_user_has_a_neighbourhood_links_suggestions_and_paths(visit, url):
         [*"110110"]
     )
     expect(page.locator("#links-note")).to_contain_text("50% of this user's links")
-    expect(page.locator("#suggestions .user")).to_have_text(["cy"])
+    expect(page.locator("#suggestions li").first).to_contain_text("Follows this user.")
+    for typed, said in ("nobody", "No user was found with “nobody”"), ("RING-6", "Which of these"):
+        page.get_by_label("Second user").fill(typed)
+        page.keyboard.press("Enter")
+        expect(page.locator("#others")).to_contain_text(said)
+    expect(page.locator("#others .user")).to_have_text([RING[6], *RING[60:67]])
     page.get_by_label("Second user").fill(" dee ")
     page.keyboard.press("Enter")
     expect(page.locator(".sentence")).to_contain_text("ann and dee share")
@@ -106,6 +117,12 @@ def test_a_user_has_a_neighbourhood_links_suggestions_and_paths(visit, url):
     expect(drawn("back")).to_have_text(["bob", "no path"])
     page.goto(f"{url}#user={RING[0]}&other={RING[30]}")
     expect(drawn("out")).to_have_text([*RING[:3], "25 more", *RING[28:30]])
+    expect(page.locator(".listing").first.locator(".user")).to_have_text(RING[:31])
+    for address in "community=x", "community=1&after=zz", "after=zz", "parent=1":
+        page.goto(f"{url}#user=ann")
+        expect(page.locator(".subject")).to_have_text("ann")
+        page.goto(f"{url}#{address}")
+        expect(page.locator("#view")).to_contain_text("This address names nothing here.")
 
 
 def test_search_forgives_spaces_and_finds_communities(visit, url):
@@ -143,6 +160,10 @@ def test_it_works_by_keyboard_alone(visit, urls):
 
     page = visit(urls["live"])
     expect(column(page, 3)).to_have_count(30)
+    tab_to("Next")
+    expect(column(page, 3)).to_have_count(15)
+    expect(page.get_by_role("link", name="Previous")).to_be_focused()
+    page.keyboard.press("/")
     tab_to("Rings")
     expect(column(page, 3)).to_have_count(2)
     tab_to("#")
@@ -151,6 +172,70 @@ def test_it_works_by_keyboard_alone(visit, urls):
     page.keyboard.press("/")
     page.keyboard.type("fan\n")
     expect(page.locator(".sentence")).to_contain_text("alone")
+
+
+def test_the_filter_keeps_what_is_being_typed_and_is_there_on_the_way_back(visit, url):
+    page = visit(url)
+    page.get_by_label("From size").press_sequentially("3")
+    page.keyboard.press("Tab")
+    page.keyboard.type("50")
+    expect(column(page, 3)).to_have_text(["70", "7", "4"])
+    page.keyboard.press("Enter")
+    expect(column(page, 3)).to_have_text(["7", "4"])
+    page.locator("#list .community").first.click()
+    page.get_by_role("link", name="All communities").click()
+    expect(column(page, 3)).to_have_text(["7", "4"])
+    expect(page.locator("#list .community").first).to_be_focused()
+
+
+def test_by_touch_it_pages_and_filters_and_keeps_the_readers_place(visit, url):
+    page = visit(url, **PHONE)
+    for step, rows in ("Next", 15), ("Previous", 30), ("Next", 15), ("Previous", 30):
+        page.get_by_role("link", name=step).tap()
+        expect(column(page, 3)).to_have_count(rows)
+        expect(page.locator("#list tbody tr").first).to_be_in_viewport()
+    (row := page.locator("#list .community").nth(25)).scroll_into_view_if_needed()
+    row.tap()
+    expect(page.locator(".subject")).to_be_in_viewport()
+    page.go_back()
+    expect(row).to_be_in_viewport()
+    for choice in "Rings", "Over 50":
+        page.get_by_role("link", name=choice).tap()
+        expect(page.locator(".filters [aria-current=true]")).to_contain_text(choice)
+    assert page.locator("#list .label").bounding_box()["width"] > 120
+
+
+def test_paper_gets_every_row_and_the_whole_drawing(visit, urls):
+    """No script runs between the change of layout and the printing."""
+    overflow = """(selector) => {
+        document.body.style.width = "500px";
+        const box = document.querySelector(selector);
+        const { bottom, right } = box.getBoundingClientRect();
+        const all = [...box.querySelectorAll("tr, circle")].map((it) => it.getBoundingClientRect());
+        return [all.length, all.some((it) => it.bottom > bottom + 1 || it.right > right + 1)];
+    }"""
+    page = visit(urls["report"])
+    expect(column(page, 3)).to_have_count(30)
+    page.emulate_media(media="print")
+    assert page.evaluate(overflow, ".rows") == [31, False]
+    expect(page.locator(".pager small")).to_be_visible()
+    page.evaluate("document.body.style.width = ''")
+    page.locator("#list .community").first.click()
+    expect(page.locator(".dots a")).to_have_count(70)
+    assert page.evaluate(overflow, ".picture") == [70, False]
+
+
+def test_a_report_that_cannot_run_says_so_and_lists_its_largest(visit, urls, tmp_path):
+    text = Path(urls["report"].removeprefix("file://")).read_text()
+    pages = [visit(urls["report"], java_script_enabled=False)]
+    for end in text.index("<script") + 1000, text.index('<script id="report-data"'), -200:
+        (path := tmp_path / f"{end}.html").write_text(text[:end])
+        pages.append(visit(path.as_uri()))
+    for page in pages:
+        expect(page.locator("#plain")).to_be_visible()
+        expect(page.locator("#plain")).to_contain_text("The 45 largest communities hold 123 of 123")
+        expect(page.locator("header")).not_to_contain_text("Loading")
+    expect(pages[-1].get_by_role("status")).to_have_text("Damaged report")
 
 
 def test_nothing_overflows_a_phone(visit, urls):
@@ -183,7 +268,7 @@ def test_a_report_of_a_real_graph_answers_as_the_server_does(
         ("community-map", {"communities": ",".join(map(str, ids))}),
     ]
     questions += [(f"communities/{it}/graph", {"limit": 2000}) for it in ids[:3]]
-    for route in "", "/links", "/suggestions", "/graph":
+    for route in "", "/links", "/graph":
         questions += [
             (f"users/-{route}", {"user": it, "limit": 1000}) for it in ("1", "155", "963")
         ]
@@ -200,7 +285,7 @@ def test_a_report_of_a_real_graph_answers_as_the_server_does(
         return answer | {"batch": 0}
 
     page = visit(report.as_uri())
-    offline = page.evaluate(ASK, ["livescc/data/source.js", questions])
+    offline = ask_report(page, questions)
     for (route, query), answer in zip(questions, offline, strict=True):
         assert unordered(answer) == unordered(run.get(f"/v1/{route}", params=query).json()), route
     figures = [f"{stats[name]:,}" for name in ("users", "edges", "communities", "largest")]
@@ -217,5 +302,5 @@ def test_a_report_of_a_graph_over_its_bounds_keeps_true_counts(visit, tmp_path, 
     expect(column(page, 4)).to_have_text(["70", "7", "4"])
     expect(page.locator(".ties title")).to_contain_text(["2 follows"])
     page.locator("#list .community").first.click()
-    expect(page.locator(".caption")).to_contain_text("The 53 best connected of 70 members")
+    expect(page.locator(".caption")).to_contain_text("53 well connected of 70 members")
     expect(search(page, "fan")).to_contain_text("holds part of a large graph")

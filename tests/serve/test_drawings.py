@@ -155,7 +155,7 @@ def test_the_membership_is_that_of_the_last_committed_batch(asked):
 
 def test_a_download_that_nobody_reads_gives_up_its_slot(serve, monkeypatch):
     monkeypatch.setattr(membership_route, "PIECE_SECONDS", 0.2)
-    monkeypatch.setattr(membership_route, "_parquet", lambda view: (bytes(64 << 20), 0))
+    monkeypatch.setattr(membership_route, "_parquet", lambda *_: (bytes(64 << 20), 0))
     served = serve()
     with served.http.stream("GET", "/v1/membership.parquet") as response:
         wait_for(lambda: not served.service.state.downloads.taken)
@@ -184,3 +184,20 @@ def test_only_allowed_origins_may_read(serve):
     for wrong in "example.org", "https://example.org/app", "null":
         with pytest.raises(ValueError, match="SCHEME://HOST"):
             ServerOptions(allow_origin=[wrong])
+
+
+def test_a_communitys_figures_do_not_depend_on_the_others_in_the_question(asked):
+    _, client, _, membership = asked(query_work=3500)
+    (alone,) = client.community_map([membership["g0"]]).communities
+    assert alone in client.community_map().communities and alone.self_follows > 0
+
+
+def test_a_users_neighbours_are_paged_each_way(asked):
+    _, client, graph, _ = asked()
+    for direction, side in ("follows", graph.succ), ("followers", graph.pred):
+        pages = [client.neighbours("g1", direction, 4)]
+        while pages[-1].next:
+            pages.append(client.neighbours("g1", direction, 4, pages[-1].next))
+        assert [user for page in pages for user in page.users] == sorted(side["g1"])
+        assert pages[0].total == len(side["g1"]) > 4 and not pages[0].truncated
+    assert asked(query_work=4)[1].neighbours("g1").truncated

@@ -23,7 +23,14 @@ PAGES = [README, *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/library.md", "docs/leiden.md", "docs/guides/interest-groups.md"]
+    "page",
+    [
+        "README.md",
+        "docs/library.md",
+        "docs/names.md",
+        "docs/leiden.md",
+        "docs/guides/interest-groups.md",
+    ],
 )
 def test_the_library_examples_give_what_they_show(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -42,7 +49,7 @@ def test_the_commands_print_what_they_show(tmp_path):
     assert (tmp_path / "communities.csv").read_text() == "user,community\nann,1\nbob,1\ncy,2\n"
 
 
-@pytest.mark.parametrize("page", ["formats", "outputs", "feeds", "windows"])
+@pytest.mark.parametrize("page", ["formats", "outputs", "feeds", "names", "windows"])
 def test_each_format_is_read_as_its_example_shows(page, tmp_path):
     check_shell(blocks(f"docs/{page}.md", "console"), tmp_path)
 

@@ -37,5 +37,14 @@ def search(page, text):
     return page.locator("#view")
 
 
+def ask_report(page, questions):
+    """Each question is a route and its parameters."""
+    ask = """async (questions) => {
+        const { ask } = await import("livescc/data/source.js");
+        return Promise.all(questions.map((question) => ask(...question)));
+    }"""
+    return page.evaluate(ask, questions)
+
+
 def column(page, number):
     return page.locator(f"#list td:nth-child({number})")

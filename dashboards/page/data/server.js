@@ -15,8 +15,11 @@ async function request(path) {
   return response;
 }
 
-export const ask = async (route, parameters = {}) =>
-  (await request(`v1/${route}?${new URLSearchParams(parameters)}`)).json();
+/** A list is a parameter that is given several times. */
+export async function ask(route, parameters = {}) {
+  const pairs = Object.entries(parameters).flatMap(([name, value]) => [value ?? []].flat().map((it) => [name, it]));
+  return (await request(`v1/${route}?${new URLSearchParams(pairs)}`)).json();
+}
 
 /** Prometheus text as a map from each name, less `livescc_`, to its samples. */
 export async function readMetrics() {

@@ -5,10 +5,11 @@ import { byId } from "../dom.js";
 import { openReport } from "./report.js";
 import * as server from "./server.js";
 
-const packed = byId("report-data")?.textContent;
-const report = packed && openReport(packed);
+export const isReport = "report" in document.body.dataset;
 
-export const isReport = Boolean(packed);
+// A file that was cut short may lack its data altogether.
+const report = isReport && openReport(byId("report-data")?.textContent ?? "");
+
 export const ask = report ? async (route, parameters = {}) => (await report).ask(route, parameters) : server.ask;
 
 // In a path, a browser would rewrite the ids "." and "..", so ids go in the query.

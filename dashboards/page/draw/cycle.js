@@ -1,5 +1,6 @@
 // Draws the follow paths between two users as the two halves of a ring.
 
+import { nameOf } from "../data/names.js";
 import { clipped, counted, linkTo, shape, whole } from "../dom.js";
 
 const STOPS_SHOWN = 5;
@@ -8,7 +9,7 @@ const ARROW_GAP = 15;
 const WIDE = { width: 720, height: 180, along: 230, across: 60 };
 const NARROW = { width: 330, height: 330, along: 130, across: 50 };
 
-/** The users between a path's ends. A long run of them is folded into one stop. */
+/** The users between a path's ends. A long run of them is folded into one stop, and listed below the ring. */
 function stopsBetween(path) {
   const stops = path.slice(1, -1).map((user) => ({ user }));
   if (stops.length <= STOPS_SHOWN) return stops;
@@ -51,7 +52,7 @@ class Ring {
     const dot = shape("circle", { cx, cy, r: share === 0 ? 9 : 6 });
     if (folded) return shape("g", { class: "folded" }, dot, this.label(`${whole(folded)} more`, share, side, inside));
     const link = { href: linkTo({ user }), class: share === 0 ? "end" : "between" };
-    return shape("a", link, shape("title", {}, user), dot, this.label(clipped(user, LABEL_CHARACTERS), share, side, inside));
+    return shape("a", link, shape("title", {}, nameOf(user)), dot, this.label(clipped(nameOf(user), LABEL_CHARACTERS), share, side, inside));
   }
 
   half(start, path, side, missing) {
@@ -82,7 +83,7 @@ export function drawCycle(a, b, { a_to_b: out, b_to_a: back, truncated }, availa
       class: ring.upright ? "cycle upright" : "cycle",
       viewBox: [-ring.width / 2, -ring.height / 2, ring.width, ring.height].join(" "),
       role: "group",
-      "aria-label": `From ${a} to ${b}: ${length(out)}. Back: ${length(back)}.`,
+      "aria-label": `From ${nameOf(a)} to ${nameOf(b)}: ${length(out)}. Back: ${length(back)}.`,
     },
     ring.half(a, out, 1, missing),
     ring.half(b, back, -1, missing),

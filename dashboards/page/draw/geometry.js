@@ -2,16 +2,21 @@
 
 export const settle = (simulation, ticks = 300) => simulation.stop().tick(ticks);
 
-/** One link for each two users that a follow joins. */
-export function linksOf(edges, nodes) {
+const WIDTHS = [0.6, 1.4, 2.6, 4.2];
+
+/** One link for each two users that a follow joins. With weights, the heavier is the wider. */
+export function linksOf({ edges, weights }, nodes) {
   const links = new Map();
-  for (const [follower, followee] of edges) {
-    const [source, target] = [nodes.get(follower), nodes.get(followee)];
+  edges.forEach(([follower, followee], index) => {
+    const [source, target, weight] = [nodes.get(follower), nodes.get(followee), weights?.[index] ?? 1];
     const back = links.get(`${target.index} ${source.index}`);
-    if (back) back.mutual = true;
-    else if (source !== target) links.set(`${source.index} ${target.index}`, { source, target, mutual: false });
-  }
-  return [...links.values()];
+    if (back) Object.assign(back, { mutual: true, weight: back.weight + weight });
+    else if (source !== target) links.set(`${source.index} ${target.index}`, { source, target, mutual: false, weight });
+  });
+  const [all, heaviest] = [[...links.values()], d3.max(links.values(), (link) => link.weight)];
+  const width = d3.scaleQuantize([0, 1], WIDTHS);
+  for (const link of all) link.width = weights ? width(Math.sqrt(link.weight / heaviest || 0)) : 1;
+  return all;
 }
 
 /** Gives each node an `x` and a `y`. Those that have them already move only a little. */
@@ -61,16 +66,21 @@ export function arrow({ source, target, mutual }, size) {
   };
 }
 
-/** Two paths hold all the links, which is far quicker than an element for each. */
+/** A few paths hold all the links, which is far quicker than an element for each. */
 export function drawLinks(group, links, size) {
-  const arrows = links.map((link) => arrow(link, size));
+  const path = (part, some) => some.map((link) => arrow(link, size)[part]).join("");
+  const lines = d3.groups(links, (link) => link.width).map(([width, some]) => ({ part: "line", width, d: path("line", some) }));
   group
     .selectAll("path")
-    .data(["line", "heads"])
+    .data([...lines, { part: "heads", d: path("heads", links) }])
     .join("path")
-    .attr("class", (part) => part)
-    .attr("d", (part) => arrows.map((it) => it[part]).join(""));
+    .attr("class", (it) => it.part)
+    .attr("stroke-width", (it) => it.width)
+    .attr("d", (it) => it.d);
 }
+
+/** Where nothing is drawn again, as on paper, the picture then shrinks to its box and is not cropped. */
+export const frame = (svg, box) => svg.attr("viewBox", [0, 0, box.clientWidth, box.clientHeight].join(" "));
 
 /** Calls `draw` with the box's size, whenever it has a new one. */
 export function onResize(box, draw) {

@@ -1,9 +1,10 @@
 // Draws users and the follows among them, with d3's force layout and zoom.
 
+import { nameOf } from "../data/names.js";
 import { clipped, linkTo, paint } from "../dom.js";
-import { drawLinks, layOut, linksOf, onResize } from "./geometry.js";
+import { drawLinks, frame, layOut, linksOf, onResize } from "./geometry.js";
 
-const LABEL_CHARACTERS = 18;
+const LABEL_CHARACTERS = 24;
 const CHARACTER_WIDTH = 6.6;
 const LABELS = 32;
 /** With more links than this, arrowheads show only on those of the user under the pointer. */
@@ -40,15 +41,15 @@ export class Network {
     onResize(box, () => fitZoom() && this.#draw());
   }
 
-  /** `users` are `{ user, community, weight, isCentre }`, the most important first. */
-  show(users, edges, description) {
-    const shown = JSON.stringify([users, edges]);
+  /** `users` are `{ user, community, degree, isCentre }`, the most important first. */
+  show(users, { edges, weights }, description) {
+    const shown = JSON.stringify([users, edges, weights, users.map((it) => nameOf(it.user))]);
     if (shown === this.#shown) return;
     this.#shown = shown;
     const place = ({ x, y } = {}) => ({ x, y });
     this.#nodes = new Map(users.map((it, index) => [it.user, { ...it, index, ...place(this.#nodes.get(it.user)) }]));
     for (const node of this.#nodes.values()) if (node.isCentre) Object.assign(node, { fx: 0, fy: 0 });
-    this.#links = linksOf(edges, this.#nodes);
+    this.#links = linksOf({ edges, weights }, this.#nodes);
     layOut([...this.#nodes.values()], this.#links);
     this.svg.attr("aria-label", description);
     this.#draw();
@@ -57,6 +58,7 @@ export class Network {
   #draw() {
     const nodes = [...this.#nodes.values()];
     if (!nodes.length) return;
+    frame(this.svg, this.box);
     this.#fit(nodes);
     const isSparse = this.#links.length <= ARROWS * this.#zoomed.k;
     drawLinks(this.lines, this.#links, isSparse ? (nodes.length > 20 ? 6.5 : 10) : 0);
@@ -67,13 +69,14 @@ export class Network {
       .join((enter) => {
         // The lists beside a drawing hold the same links, so the keyboard passes over it.
         const link = enter.append("a").attr("href", ({ user }) => linkTo({ user })).attr("tabindex", -1);
-        link.append("circle").append("title").text((node) => node.user);
+        link.append("circle").append("title");
         return link;
       })
       .classed("centre", (node) => node.isCentre)
       .each((node, index, all) => paint(all[index], node.community))
       .on("pointerenter", (_, node) => this.#light(node))
       .on("pointerleave", () => this.#light(null));
+    dots.select("title").text((node) => nameOf(node.user));
     dots.select("circle").attr("cx", (node) => node.px).attr("cy", (node) => node.py).attr("r", (node) => node.r);
     this.#light(null);
   }
@@ -86,11 +89,11 @@ export class Network {
     const stretch = (space, span) => Math.min(space / (span || 1), room * (nodes.length > 12 ? MOST_STRETCH : 1));
     const [across, down] = [stretch(inner, right - left), stretch(height - 80, bottom - top)];
     const usual = Math.min(13, Math.sqrt((width * height) / nodes.length) / 9);
-    const radius = d3.scaleSqrt([0, d3.mean(nodes, (node) => node.weight) || 1], [usual / 2.5, usual]);
+    const radius = d3.scaleSqrt([0, d3.mean(nodes, (node) => node.degree) || 1], [usual / 2.5, usual]);
     for (const node of nodes) {
       const point = [width / 2 + (node.x - (left + right) / 2) * across, height / 2 + (node.y - (top + bottom) / 2) * down];
       [node.px, node.py] = this.#zoomed.apply(point);
-      node.r = Math.min(radius(node.weight), 15) * this.#zoomed.k ** 0.3 + (node.isCentre ? 3 : 0);
+      node.r = Math.min(radius(node.degree), 15) * this.#zoomed.k ** 0.3 + (node.isCentre ? 3 : 0);
     }
   }
 
@@ -115,7 +118,7 @@ export class Network {
     const most = nodes.length <= 50 ? 50 : LABELS * this.#zoomed.k * Math.min(1, width / 800);
     const placed = [];
     for (const node of nodes) {
-      const text = clipped(node.user, LABEL_CHARACTERS);
+      const text = clipped(nameOf(node.user), LABEL_CHARACTERS);
       const half = (CHARACTER_WIDTH * [...text].length) / 2 + 3;
       const x = Math.max(half, Math.min(width - half, node.px));
       const isFree = (y) => placed.every((it) => Math.abs(it.x - x) > it.half + half || Math.abs(it.y - y) > 13);

@@ -1,11 +1,12 @@
 // One community: its drawing, its best connected members, all its members, and its history.
 // Its address holds community, after and from.
 
-import { nullOn } from "../data/refusal.js";
+import { learnLabels, learnNames } from "../data/names.js";
+import { Refusal, nullOn } from "../data/refusal.js";
 import { ask } from "../data/source.js";
-import { bar, counted, element, fromTemplate, linkTo, moment, note, paint, percent, setText, show, userLink, whole } from "../dom.js";
+import { amount, bar, counted, element, fromTemplate, linkTo, moment, note, paint, percent, setText, show, whole } from "../dom.js";
 import { Network } from "../draw/network.js";
-import { NO_EDGES, about, cell, chips, entry, eventEntry, facts, number, pager } from "./parts.js";
+import { IN_PART, NO_EDGES, about, cell, chips, entry, eventEntry, facts, label, number, pager, traits, userLink } from "./parts.js";
 
 const DRAWN = 120;
 const DRAWN_ON_A_PHONE = 50;
@@ -31,44 +32,67 @@ export class CommunityView {
   #network = new Network(this.node.querySelector(".picture"));
 
   async load(question, stats) {
-    const route = `communities/${encodeURIComponent(question.community)}`;
-    const page = await ask(`${route}/members`, { limit: PAGE, ...(question.after ? { cursor: question.after } : {}) });
-    const [drawing, map, history] = await Promise.all([
+    if (!/^\d{1,15}$/.test(question.community)) throw new Refusal(422, {});
+    const route = `communities/${question.community}`;
+    const { community, path = [community], children } = await ask(route, { labels: false });
+    const [page, drawing, map, history] = await Promise.all([
+      ask(`${route}/members`, { limit: PAGE, cursor: question.after }),
       ask(`${route}/graph`, { limit: innerWidth < 600 ? DRAWN_ON_A_PHONE : DRAWN }).catch(nullOn("needs_edges")),
-      ask("community-map", { communities: page.community }).catch(nullOn("needs_edges")),
+      ask("community-map", { communities: community }).catch(nullOn("needs_edges")),
       ask(`${route}/history`, { limit: HISTORY }),
+      learnLabels(path),
     ]);
+    await learnNames([...page.members, ...(drawing?.users ?? [])]);
     return () => {
       const part = (selector) => this.node.querySelector(selector);
-      const { community, size, members, next, held = size } = page;
-      const [measured, latest] = [map?.communities[0], history.sizes[0]];
+      const { size, members, next, held } = page;
+      this.trail = stats.max_size && path.slice(0, children ? undefined : -1);
       setText(paint(part("h2"), community), `Community #${community}`);
       paint(this.node, community);
-      const figures = [["Users", whole(size)], ["Of all users", percent(size / stats.users)]];
-      if (measured) figures.push(["Follows inside", about(measured.estimated, whole(measured.edges))]);
-      if (measured && size > 1) figures.push(["Density", about(measured.estimated, percent(measured.density))]);
-      if (latest) figures.push(["Members unchanged since", moment(latest)]);
-      show(part(".facts"), ...facts(figures));
+      const down = children ? [note(element("a", { href: linkTo({ parent: community }) }, `See its ${counted(children, "part")}`))] : [];
+      show(part("#label"), element("p", {}, ...label(community)), ...traits(community), ...down);
+      show(part(".facts"), ...facts(figures(size, stats, map?.communities[0], history.sizes[0])));
       show(part("#members"), chips(members.map((user) => [userLink(user)])));
-      const links = pager(question, { next, rows: members.length, total: held });
-      if (held < size) links[1].append(" in this report");
-      show(part(".pager"), ...links);
+      show(part(".pager"), ...pager(question, { next, rows: members.length, total: size, held }));
       const entries = story(history);
-      show(part(".events"), ...(entries.length ? entries : [element("li", { class: "note" }, "No merge or split is on record.")]));
+      const none = history.partial ? "This report holds the history of larger communities only." : "No merge or split is on record.";
+      show(part(".events"), ...(entries.length ? entries : [element("li", { class: "note" }, none)]));
       this.node.classList.toggle("edgeless", !drawing);
       if (drawing) this.#showDrawing(drawing, page, part);
-      else setText(part(".caption"), NO_EDGES);
+      else setText(part(".caption"), `${NO_EDGES} Here the label names its first members.`);
     };
   }
 
-  #showDrawing({ users, edges, degrees, truncated }, { community, size }, part) {
-    const who = users.length < size ? `The ${whole(users.length)} best connected of ${counted(size, "member")}` : counted(size, "member");
-    const caption = `${who}, and ${truncated ? "" : "the "}${counted(edges.length, "follow")} among them.`;
+  #showDrawing(drawing, { community, size, held = size }, part) {
+    const { users, edges, degrees, weights, estimated, partial } = drawing;
+    const best = estimated || held < size ? `${whole(users.length)} well connected` : `The ${whole(users.length)} best connected`;
+    const who = users.length < size ? `${best} of ${counted(size, "member")}` : counted(size, "member");
+    const loops = edges.filter(([follower, followee]) => follower === followee).length;
+    const follows = `${drawing.truncated ? "" : "the "}${counted(edges.length, "follow")} among them`;
+    const remarks = [loops && `That includes ${counted(loops, "self-follow")}, not drawn.`, weights && "Width is weight.", partial && `${IN_PART}, so there may be more.`];
+    const caption = [`${who}, and ${follows}.`, ...remarks].filter(Boolean).join(" ");
     setText(part(".caption"), caption);
-    this.#network.show(users.map((user, index) => ({ user, community, weight: degrees[index] })), edges, caption);
-    const row = (user, index) => element("tr", {}, cell(userLink(user)), cell(bar(degrees[index] / (degrees[0] || 1))), number(whole(degrees[index])));
+    this.#network.show(users.map((user, index) => ({ user, community, degree: degrees[index] })), drawing, caption);
+    const row = (user, index) =>
+      element("tr", {}, cell(userLink(user)), cell(bar(degrees[index] / (degrees[0] || 1))), number(about(estimated, whole(degrees[index]))));
     show(part("#best tbody"), ...users.slice(0, NAMED).map(row));
+    const among = estimated ? ", from a sample" : held < size ? `, of the ${whole(held)} in this report` : "";
+    setText(part("#best-note"), `Follows to and from other members${among}`);
     const example = users.length > 1 && element("a", { href: linkTo({ user: users[0], other: users.at(-1) }) }, "See the paths that join two members");
     show(part("#example"), ...(example ? [note(example)] : []));
   }
+}
+
+function figures(size, stats, measured, latest) {
+  const { edges, self_follows: loops, weight, density, estimated } = measured ?? {};
+  const all = [
+    ["Users", whole(size)],
+    ["Of all users", percent(size / stats.users)],
+    measured && ["Follows inside", about(estimated, whole(edges))],
+    loops && ["Of them self-follows", about(estimated, whole(loops))],
+    weight != null && ["Their weight", about(estimated, amount(weight))],
+    measured && size > 1 && ["Density", about(estimated, percent(density))],
+    latest && ["Members unchanged since", moment(latest)],
+  ];
+  return all.filter(Boolean);
 }

@@ -17,5 +17,12 @@ def committed_links(
 def map_communities(graph: Graph, view: View, ids: list[int], work: int) -> bytes:
     """Ids that are not live are left out."""
 
-def excerpt(graph: Graph, max_users: int, max_edges: int) -> bytes:
-    """What an offline report holds. It copies the whole graph first."""
+def neighbours(
+    graph: Graph, user: str, followers: bool, page: tuple[str | None, int], work: int
+) -> tuple[list[str], list[float], int] | None:
+    """`page` is the last user before it, and its length. Gives users, weights and the total."""
+
+def suggest_anywhere(
+    graph: Graph, user: str | int, count: int, work: int
+) -> tuple[list[tuple[str, float, bool, tuple[int, int, int]]], bool] | None:
+    """The fields of the core's `Suggested`, and whether `work` left some follows unread."""

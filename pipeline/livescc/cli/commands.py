@@ -23,6 +23,7 @@ from livescc.connectors.files.options import STANDARD_STREAM
 from livescc.connectors.kafka.client.address import SCHEME
 from livescc.connectors.kafka.client.options import KafkaOptions
 from livescc.connectors.postgres.options import PostgresOptions
+from livescc.connectors.users.options import UsersOptions
 from livescc.errors import LivesccError, UsageError, printable
 from livescc.options.extras import large_imports
 from livescc.options.settings import Settings
@@ -34,7 +35,7 @@ from livescc.runtime.run_options import RunOptions
 from livescc.runtime.status import Status
 from livescc.server.observers import server_observers, serving
 from livescc.server.options import ServerOptions
-from livescc.wiring import RUN_OPTIONS, outputs, postgres_table, run_source, status_of
+from livescc.wiring import RUN_OPTIONS, names_of, outputs, postgres_table, run_source, status_of
 
 if TYPE_CHECKING:
     from livescc.runtime.summary import Summary
@@ -111,6 +112,7 @@ def run(**flags: Any) -> None:
     cls=Command,
     sections={
         "Serving": ServerOptions,
+        "Names": UsersOptions,
         "Kafka": KafkaOptions,
         "PostgreSQL": PostgresOptions,
         "Logs": logs.LogOptions,
@@ -139,6 +141,7 @@ def replica(**flags: Any) -> None:
         )
     warn_of_idle_options(settings, source)
     stop, status = stop_on_signal(), Status("replica", None, View(server.change_history_bytes))
+    status.names = names_of(settings)
     with serving(server, ProcessMetrics(status), status) as service, ExitStack() as stack:
         run_replica(source, kafka, service, postgres_table(settings, status, stop, stack), stop)
 

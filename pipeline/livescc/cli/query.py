@@ -121,9 +121,22 @@ def why(client: "Client", a: str, b: str) -> Answers:
 @question
 @click.argument("user")
 @_limit(10, 1000)
-def suggestions(client: "Client", user: str, limit: int) -> Answers:
-    """Whom a user might follow, within their community."""
-    return [client.suggestions(user, limit)]
+@click.option(
+    "--scope",
+    type=click.Choice(["community", "all"]),
+    help="Look in the user's community, which is the default, or anywhere.",
+)
+def suggestions(client: "Client", user: str, limit: int, scope: Any) -> Answers:
+    """Whom a user might follow."""
+    return [client.suggestions(user, limit, scope=scope)]
+
+
+@question
+@click.argument("text")
+@_limit(20)
+def search(client: "Client", text: str, limit: int) -> Answers:
+    """Users by a part of their id or name."""
+    return [client.search(text, limit)]
 
 
 @question

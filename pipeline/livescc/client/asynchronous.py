@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import AsyncIterator, Iterable
 from contextlib import aclosing
 from itertools import count
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 import httpx
 
@@ -60,8 +60,35 @@ class AsyncClient:
     async def why(self, a: UserId, b: UserId) -> answers.Why:
         return await self._get(answers.Why, "v1/why", a=a, b=b)
 
-    async def suggestions(self, user: UserId, limit: int = 10) -> answers.Suggestions:
-        return await self._get(answers.Suggestions, f"{user_path(user)}/suggestions", limit=limit)
+    async def suggestions(
+        self, user: UserId, limit: int = 10, *, scope: Literal["community", "all"] | None = None
+    ) -> answers.Suggestions:
+        path = f"{user_path(user)}/suggestions"
+        return await self._get(answers.Suggestions, path, limit=limit, scope=scope)
+
+    async def search(self, text: str, limit: int = 20) -> answers.Found:
+        """Users by a part of their id or name."""
+        return await self._get(answers.Found, "v1/search", q=text, limit=limit)
+
+    async def names(self, users: Iterable[UserId]) -> answers.UserNames:
+        return await self._get(answers.UserNames, "v1/names", user=list(users))
+
+    async def labels(self, communities: Iterable[int]) -> answers.Labels:
+        ids = ",".join(f"{community:d}" for community in communities)
+        return await self._get(answers.Labels, "v1/labels", communities=ids)
+
+    async def neighbours(
+        self,
+        user: UserId,
+        direction: answers.Direction = "follows",
+        limit: int = 1000,
+        cursor: str | None = None,
+    ) -> answers.Neighbours:
+        query = {"direction": direction, "limit": limit, "cursor": cursor}
+        return await self._get(answers.Neighbours, f"{user_path(user)}/neighbours", **query)
+
+    async def instance(self) -> answers.Instance:
+        return await self._get(answers.Instance, "v1/instance")
 
     async def hubs(self, limit: int = 100) -> answers.Hubs:
         return await self._get(answers.Hubs, "v1/hubs", limit=limit)

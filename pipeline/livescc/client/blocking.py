@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from itertools import count
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 import httpx
 
@@ -60,8 +60,35 @@ class Client:
     def why(self, a: UserId, b: UserId) -> answers.Why:
         return self._get(answers.Why, "v1/why", a=a, b=b)
 
-    def suggestions(self, user: UserId, limit: int = 10) -> answers.Suggestions:
-        return self._get(answers.Suggestions, f"{user_path(user)}/suggestions", limit=limit)
+    def suggestions(
+        self, user: UserId, limit: int = 10, *, scope: Literal["community", "all"] | None = None
+    ) -> answers.Suggestions:
+        path = f"{user_path(user)}/suggestions"
+        return self._get(answers.Suggestions, path, limit=limit, scope=scope)
+
+    def search(self, text: str, limit: int = 20) -> answers.Found:
+        """Users by a part of their id or name."""
+        return self._get(answers.Found, "v1/search", q=text, limit=limit)
+
+    def names(self, users: Iterable[UserId]) -> answers.UserNames:
+        return self._get(answers.UserNames, "v1/names", user=list(users))
+
+    def labels(self, communities: Iterable[int]) -> answers.Labels:
+        ids = ",".join(f"{community:d}" for community in communities)
+        return self._get(answers.Labels, "v1/labels", communities=ids)
+
+    def neighbours(
+        self,
+        user: UserId,
+        direction: answers.Direction = "follows",
+        limit: int = 1000,
+        cursor: str | None = None,
+    ) -> answers.Neighbours:
+        query = {"direction": direction, "limit": limit, "cursor": cursor}
+        return self._get(answers.Neighbours, f"{user_path(user)}/neighbours", **query)
+
+    def instance(self) -> answers.Instance:
+        return self._get(answers.Instance, "v1/instance")
 
     def hubs(self, limit: int = 100) -> answers.Hubs:
         return self._get(answers.Hubs, "v1/hubs", limit=limit)

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -17,9 +17,12 @@ from livescc.graph.levels import at_level, checked_level, checked_limit
 from livescc.graph.results import (
     Algorithm,
     Counters,
+    ExplainedSuggestion,
     Id,
     Link,
     Links,
+    Scope,
+    Signs,
     Stats,
     Suggestion,
     Suggestions,
@@ -217,7 +220,8 @@ class Graph:
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle or a copy holds what `save` writes, so it shares nothing."""
-        return vars(self) | {"_core": self._core.to_bytes()}
+        state = {name: value for name, value in vars(self).items() if name != "_labels"}
+        return state | {"_core": self._core.to_bytes()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -371,10 +375,13 @@ class Graph:
         """The user's communities from the top down. Empty if the user is unknown."""
         return self._core.path(self._in(user))
 
-    def hierarchy(self) -> pl.DataFrame:
+    def hierarchy(
+        self, *, users: object = None, name: str | None = None, id: str | None = None
+    ) -> pl.DataFrame:
         """Every community, from the top down and then by id: community, parent, level, size, and
-        the last batch that `changed` its members, which is null without `max_size`."""
-        return _frame(self._core.hierarchy())
+        the last batch that `changed` its members, which is null without `max_size`. With `users`,
+        the columns of `labels` follow."""
+        return self._labelled(_frame(self._core.hierarchy()), users, name, id)
 
     def levels(self) -> int:
         """How many levels the hierarchy has."""
@@ -430,21 +437,51 @@ class Graph:
         *,
         level: int | None = None,
         kinds: bool | None = None,
+        users: object = None,
+        name: str | None = None,
+        id: str | None = None,
     ) -> pl.DataFrame:
         """Largest first, and then by id: community, size, edges (inside it), density.
 
         They are those of `membership(level)`. Density is the share of the possible follows between
         two members that exist. With `kinds`, the default once ids were read with `bipartite`, a
-        column counts the members of each kind.
+        column counts the members of each kind. With `users`, the columns of `labels` follow.
         """
         most = 2**64 - 1 if max_size is None else max_size
         _check_not_negative(min_size=min_size, max_size=most)
         table = _frame(self._core.communities(min_size, most, checked_level(level)))
+        table = self._labelled(table, users, name, id)
         if not (self._is_bipartite if kinds is None else kinds):
             return table
         from livescc.graph.kinds import with_kinds
 
         return with_kinds(table, self.membership(level))
+
+    @cached_property
+    def _labels(self) -> _core.Labels:
+        return _core.Labels()
+
+    def labels(
+        self, users: object = None, *, name: str | None = None, id: str | None = None
+    ) -> pl.DataFrame:
+        """Every community, at every level and in order of id: community, label, traits.
+
+        A label names three best connected members, who stay in it until others are clearly ahead.
+        `users` is a frame with a row for each user, whose columns `id` and `name` are found if
+        they are not given. Its other columns give traits. Without it, ids stand in for names.
+        """
+        from livescc.graph.names import directory_of
+
+        table = self._labels.of_all(self._core, directory_of(users, name, id))
+        return _frame(table).sort("community")
+
+    def _labelled(
+        self, table: pl.DataFrame, users: object, name: str | None, id: str | None
+    ) -> pl.DataFrame:
+        if users is name is id is None:
+            return table
+        labels = self.labels(users, name=name, id=id)
+        return table.join(labels, "community", "left", maintain_order="left")
 
     def modularity(self) -> float:
         """Of the top level, with no self-follow. The two directions of an edge add up."""
@@ -496,18 +533,35 @@ class Graph:
             is_cut,
         )
 
-    def suggestions(self, user: User, count: int = 10, limit: int = WORK_LIMIT) -> Suggestions:
+    def suggestions(
+        self, user: User, count: int = 10, limit: int = WORK_LIMIT, *, scope: Scope = "community"
+    ) -> Suggestions:
         """Members of the user's community whom it does not follow, but its followees do.
 
-        The score is how many of them do. KeyError if the user is unknown.
+        The score is how many of them do. `scope="all"` looks at the whole graph and ranks better,
+        and each of its suggestions has a `why`. KeyError if the user is unknown.
         """
         _check_not_negative(count=count, limit=limit)
+        if scope == "all":
+            return self._suggest_anywhere(user, count, limit)
+        if scope != "community":
+            raise ValueError(f'scope is "community" or "all", not {scope!r}')
         found = self._core.suggestions(self._in(user), count, limit)
         if found is None:
             raise KeyError(user)
         scored, truncated = found
         spell = int if self._integers else str
         return Suggestions([Suggestion(spell(other), score) for other, score in scored], truncated)
+
+    def _suggest_anywhere(self, user: User, count: int, limit: int) -> Suggestions:
+        found = _core.suggest_anywhere(self._core, self._in(user), count, limit)
+        if found is None:
+            raise KeyError(user)
+        ranked: list[Suggestion] = []
+        for other, score, is_follower, voters in found[0]:
+            ranked.append(one := ExplainedSuggestion(self._out([other])[0], score))
+            one.signs = Signs(is_follower, *voters)
+        return Suggestions(ranked, found[1])
 
     def stats(self) -> Stats:
         return Stats(*self._core.stats())

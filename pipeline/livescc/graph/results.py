@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 Id = Any
+Scope = Literal["community", "all"]
 Algorithm = Literal["scc", "weak", "leiden"]
 Weights = Literal["count", "sum", "last"]
 
@@ -54,7 +55,36 @@ class Why:
 
 class Suggestion(NamedTuple):
     user: Id
-    score: int
+    score: float
+    """Within a community, a whole number: how many of the user's followees follow this one."""
+
+
+class Signs(NamedTuple):
+    is_follower: bool
+    followees: int
+    followers: int
+    alike: int
+    """These count who follows the one suggested: among the user's followees, among its followers,
+    and among the 50 users whose follows are most like its own."""
+
+
+class ExplainedSuggestion(Suggestion):
+    """Unpacks as a user and a score, and says why."""
+
+    signs: Signs
+
+    @property
+    def why(self) -> str:
+        is_follower, *counts = self.signs
+        kinds = "the user's followees", "the user's followers", "those with like follows"
+        voters = [
+            f"{count:,} of {kind}" for count, kind in zip(counts, kinds, strict=True) if count
+        ]
+        clauses = ["follows the user"] * is_follower
+        return "; ".join(clauses + [f"followed by {', '.join(voters)}"] * bool(voters))
+
+    def __repr__(self) -> str:
+        return f"Suggestion(user={self.user!r}, score={self.score}, why={self.why!r})"
 
 
 @dataclass(frozen=True)

@@ -99,11 +99,16 @@ class Pipeline:
         try:
             with closing(source.batches(position, self._halt)) as batches:
                 for batch in batches:
+                    if not isinstance(batch, CaughtUp):
+                        for observer in self._observers:
+                            observer.taken()
                     if isinstance(batch, CaughtUp) or self._subscriber.admit(self._halt):
                         self._to_apply.put(batch)
                     else:
                         self._halt.set()  # The source then ends, and says if it was cut short.
             if not self._halt.is_set():
+                for observer in self._observers:
+                    observer.ended()
                 self._to_apply.put(CaughtUp())
         except BaseException as error:
             self._fail(error)

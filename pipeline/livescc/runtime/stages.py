@@ -155,6 +155,12 @@ class Observer:
     def gathered(self, events: int, latest: InputBatch) -> None:
         """So many events have been read, the last of them for a large batch that is yet to come."""
 
+    def taken(self) -> None:
+        """A batch has been read. Unless the run fails or stops, `committed` follows."""
+
+    def ended(self) -> None:
+        """The source has no more to give. Some batches may still be on their way."""
+
     def committed(self, commit: Commit) -> None:
         """Comes in batch order, for replayed batches too. The engine may be some batches ahead."""
 

@@ -5,11 +5,14 @@ It is made before the parts, so they can be made in any order, and none needs to
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from livescc._core import Applied, CommitStats, Engine, View
 from livescc.graph import Graph
+from livescc.options.values import SECOND, meaning
+from livescc.runtime.names import Names
 
 Role = Literal["leader", "standby", "replica"]
 
@@ -34,14 +37,32 @@ class Status:
 
         It is empty for a source that no other instance shares, and None while it is unknown.
         """
-        self.lag: Mapping[int, int] = {}
-        """Records that are not yet committed, by input partition."""
+        self._lag: Mapping[int, int] = {}
+        self.lag_at: float | None = None
+        """When the lag was last set, by the monotonic clock."""
+        self.names = Names()
+        self.window: str | None = None
+        """The option, as it was parsed."""
         self.has_backlog = False
         """The source has yet to give some of the records that its topic held at the start."""
         self.view = view
         """The committed membership, if any part reads it. It is current before observers hear."""
         self._listeners: list[Callable[[], None]] = []
         self._measurements: list[Callable[[], Iterable[Measurement]]] = []
+
+    @property
+    def lag(self) -> Mapping[int, int]:
+        """Records that are not yet committed, by input partition."""
+        return self._lag
+
+    @lag.setter
+    def lag(self, records: Mapping[int, int]) -> None:
+        self._lag, self.lag_at = records, time.monotonic()
+
+    def window_fields(self, end: float | None) -> dict[str, Any]:
+        """The window, and the Unix times that it covers when it has reached `end`."""
+        start = None if end is None else end - meaning(self.window) / SECOND
+        return {"window": self.window, "window_start": start, "window_end": end}
 
     def set_role(self, role: Role) -> None:
         self.role = role

@@ -11,7 +11,7 @@ from starlette.types import ASGIApp
 
 from livescc.server.middleware import OPEN_PATHS, Middleware, QueryMetrics
 from livescc.server.problems import answer_with_json
-from livescc.server.routes import changes, communities, edges, membership, operations, users
+from livescc.server.routes import changes, communities, edges, membership, names, operations, users
 from livescc.server.routes.page import add_page
 from livescc.server.state import State
 
@@ -20,6 +20,7 @@ ROUTERS = (
     edges.router,
     users.router,
     communities.router,
+    names.router,
     membership.router,
     changes.router,
     operations.router,

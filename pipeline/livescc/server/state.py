@@ -1,6 +1,9 @@
 """What the routes read, and the bounds on the work that they may have in hand."""
 
 import asyncio
+import time
+from secrets import token_hex
+from threading import Lock
 
 from fastapi import Request
 from prometheus_client import CollectorRegistry
@@ -8,6 +11,7 @@ from prometheus_client import CollectorRegistry
 from livescc._core import View
 from livescc.graph import Graph
 from livescc.runtime.status import Status
+from livescc.server.labels import LiveLabels
 from livescc.server.options import ServerOptions
 from livescc.server.problems import RETRY_SOON, Refusal
 
@@ -50,6 +54,27 @@ class Bell:
             waiting[0].call_soon_threadsafe(waiting[1].set)
 
 
+class Waiting:
+    """The batches that were read and are not yet committed."""
+
+    def __init__(self) -> None:
+        self.batches, self._since, self._lock = 0, 0.0, Lock()
+
+    def add(self) -> None:
+        with self._lock:
+            self._since = self._since if self.batches else time.monotonic()
+            self.batches += 1
+
+    def remove(self) -> None:
+        with self._lock:
+            self._since, self.batches = time.monotonic(), max(0, self.batches - 1)
+
+    def seconds(self) -> float:
+        """For how long some have waited while none was committed."""
+        with self._lock:
+            return time.monotonic() - self._since if self.batches else 0.0
+
+
 class State:
     """The pipeline's threads write the plain attributes; the event loop reads them."""
 
@@ -58,6 +83,11 @@ class State:
         self.options, self.registry, self.status = options, registry, status
         self.view: View = status.view
         self.graph: Graph | None = None
+        self.labels = LiveLabels(self.view, status.names, options.query_work)
+        self.process = token_hex(4)
+        self.waiting = Waiting()
+        self.input_ended = False
+        self.window_end: float | None = None
         self.loads = 0
         """How often the view has started afresh."""
         self.ready = False

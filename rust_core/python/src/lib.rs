@@ -13,6 +13,7 @@ mod gil;
 mod graph;
 mod hierarchy;
 mod kafka;
+mod names;
 mod objects;
 mod periods;
 mod results;
@@ -32,6 +33,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     explore::register(module)?;
     files::register(module)?;
     frames::register(module)?;
+    names::register(module)?;
     objects::register(module)?;
     periods::register(module)?;
     shards::register(module)?;

@@ -5,6 +5,7 @@ pub mod gathering;
 pub mod generate;
 pub mod hierarchy;
 pub mod kafka;
+pub mod names;
 pub mod network;
 pub mod outcome;
 pub mod output;

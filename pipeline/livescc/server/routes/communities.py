@@ -7,7 +7,6 @@ from fastapi import APIRouter, Path, Query, Request, Response
 
 from livescc._core import Fate, View
 from livescc.answers import (
-    MAX_ID_BYTES,
     Community,
     CommunityEvents,
     CommunityPage,
@@ -18,11 +17,16 @@ from livescc.answers import (
     Retired,
     SizeCount,
     Sizes,
-    checked_id,
 )
 from livescc.server.problems import Refusal, documented, invalid
-from livescc.server.routes.parameters import COMMON_ERRORS, Level
-from livescc.server.state import loaded_view
+from livescc.server.routes.parameters import (
+    COMMON_ERRORS,
+    Level,
+    UserCursor,
+    cursor_after,
+    user_of_cursor,
+)
+from livescc.server.state import loaded_view, state_of
 
 if TYPE_CHECKING:
     from livescc._core import Place
@@ -33,6 +37,9 @@ MAX_SIZE = 2**32 - 1
 CommunityId = Annotated[int, Path(ge=1, le=2**53)]
 Limit = Annotated[int, Query(ge=1, le=MAX_PAGE)]
 Parent = Annotated[int | None, Query(ge=1, le=2**53, description="Only this one's children.")]
+WantsLabels = Annotated[
+    bool | None, Query(description="Add `label` and `traits`. That is the default under --users.")
+]
 CURSOR_HELP = "The `next` of the page before."
 NOT_LIVE = {
     **documented({404: "No community is known to have had this id."}),
@@ -54,6 +61,7 @@ def communities(
     order: Annotated[Order, Query(description="Newest is by id, from the highest.")] = "largest",
     level: Level = None,
     parent: Parent = None,
+    labels: WantsLabels = None,
 ) -> CommunityPage:
     """Communities of these sizes, ends included; largest first and then by id.
 
@@ -66,9 +74,10 @@ def communities(
         after = community, min(size, MAX_SIZE)
     sizes = min(min_size, MAX_SIZE), MAX_SIZE if max_size is None else min(max_size, MAX_SIZE)
     found, places, batch = view.placed(after, limit + 1, sizes, order, level, parent)
+    named = _label_fields(request, [id for id, _ in found[:limit]], labels)
     page = [
-        PlacedCommunity(community=community, size=size, **_place_fields(place))
-        for (community, size), place in zip(found[:limit], places, strict=False)
+        PlacedCommunity(community=id, size=size, **_place_fields(place), **named.get(id, {}))
+        for (id, size), place in zip(found[:limit], places, strict=False)
     ]
     following = f"{page[-1].size}-{page[-1].community}" if len(found) > limit else None
     return CommunityPage(communities=page, next=following, batch=batch)
@@ -84,12 +93,13 @@ def community_sizes(request: Request, level: Level = None, parent: Parent = None
 
 
 @router.get("/v1/communities/{id}", responses=NOT_LIVE)
-def community(request: Request, id: CommunityId) -> Community:
+def community(request: Request, id: CommunityId, labels: WantsLabels = None) -> Community:
     """A community's size and its place in any hierarchy, or what became of it."""
     fate, _, batch = loaded_view(request).community(id)
     check_live(id, fate, batch)
     place = _place_fields(fate.place) | ({"path": fate.path} if fate.path else {})
-    return Community(community=id, size=fate.size, batch=batch, **place)
+    named = _label_fields(request, [id], labels).get(id, {})
+    return Community(community=id, size=fate.size, batch=batch, **place, **named)
 
 
 @router.get("/v1/communities/{id}/members", responses=NOT_LIVE)
@@ -97,18 +107,12 @@ def members(
     request: Request,
     id: CommunityId,
     limit: Limit = 1000,
-    cursor: Annotated[
-        str | None, Query(max_length=2 * MAX_ID_BYTES, description=CURSOR_HELP)
-    ] = None,
+    cursor: UserCursor = None,
 ) -> MemberPage:
     """A community's members: numeric ids by value, and then the others by their bytes."""
-    try:
-        after = checked_id(bytes.fromhex(cursor).decode()) if cursor else None
-    except ValueError:
-        raise invalid("query cursor: this is not the `next` of a page of members") from None
-    fate, found, batch = loaded_view(request).community(id, after, limit + 1)
+    fate, found, batch = loaded_view(request).community(id, user_of_cursor(cursor), limit + 1)
     check_live(id, fate, batch)
-    following = found[limit - 1].encode().hex() if len(found) > limit else None
+    following = cursor_after(found, limit)
     page = found[:limit]
     return MemberPage(community=id, size=fate.size, members=page, next=following, batch=batch)
 
@@ -142,6 +146,14 @@ def _place_fields(place: "Place | None") -> dict[str, Any]:
     return (
         dict(zip(("parent", "level", "changed", "children"), place, strict=True)) if place else {}
     )
+
+
+def _label_fields(request: Request, ids: list[int], wanted: bool | None) -> dict[int, Any]:
+    state = state_of(request)
+    if not (state.status.names.version if wanted is None else wanted):
+        return {}
+    found = state.labels.of(ids, state.graph)
+    return {it.community: {"label": it.label, "traits": it.traits} for it in found}
 
 
 def check_scope(view: View, level: int | None, parent: int | None) -> None:

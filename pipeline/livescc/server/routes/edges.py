@@ -11,24 +11,47 @@ from livescc import _core
 from livescc.answers import (
     CommunityGraph,
     CommunityMap,
+    Direction,
     Hub,
     Hubs,
     Link,
     Links,
     Neighbourhood,
+    Neighbours,
+    Signs,
     Suggestion,
     Suggestions,
     Why,
 )
 from livescc.graph import Graph
+from livescc.graph.results import ExplainedSuggestion, Scope
 from livescc.server.problems import Refusal, documented, unknown_user
-from livescc.server.routes.communities import MAX_SIZE, NOT_LIVE, CommunityId, Limit, check_live
-from livescc.server.routes.parameters import COMMON_ERRORS, USER_IN_PATH, UserInQuery, user_in_path
+from livescc.server.routes.communities import (
+    MAX_SIZE,
+    NOT_LIVE,
+    CommunityId,
+    Limit,
+    Parent,
+    check_live,
+    check_scope,
+)
+from livescc.server.routes.parameters import (
+    COMMON_ERRORS,
+    MAX_LISTED,
+    USER_IN_PATH,
+    CommunityIds,
+    Level,
+    UserCursor,
+    UserInQuery,
+    community_ids,
+    cursor_after,
+    user_in_path,
+    user_of_cursor,
+)
 from livescc.server.state import state_of
 
 Found = TypeVar("Found")
 JSON = "application/json"
-MAX_MAPPED = 1000
 ERRORS = {
     404: "There is no such user.",
     409: "This is a replica, which holds no edges.",
@@ -59,13 +82,49 @@ async def hubs(request: Request, limit: Limit = 100) -> Hubs:
 
 @router.get("/v1/users/{id:path}/suggestions", openapi_extra=USER_IN_PATH)
 async def suggestions(
-    request: Request, limit: Annotated[int, Query(ge=1, le=1000)] = 10
+    request: Request,
+    limit: Annotated[int, Query(ge=1, le=1000)] = 10,
+    scope: Annotated[Scope, Query(description="`all` ranks better, and says why.")] = "community",
 ) -> Suggestions:
-    """Members of the user's community whom the user's followees follow, and the user does not."""
+    """Whom the user might follow: in its own community, or anywhere."""
     user = user_in_path(request.scope, request.path_params["id"])
-    found = await _search(request, lambda graph, work: graph.suggestions(user, limit, limit=work))
-    ranked = [Suggestion(user=it.user, score=it.score) for it in found.users]
+    found = await _search(
+        request, lambda graph, work: graph.suggestions(user, limit, work, scope=scope)
+    )
+    ranked = [
+        Suggestion(user=it.user, score=it.score, why=it.why, signs=Signs(**it.signs._asdict()))
+        if isinstance(it, ExplainedSuggestion)
+        else Suggestion(user=it.user, score=it.score)
+        for it in found.users
+    ]
     return Suggestions(suggestions=ranked, truncated=found.truncated)
+
+
+@router.get(
+    "/v1/users/{id:path}/neighbours", openapi_extra=USER_IN_PATH, response_model_exclude_unset=True
+)
+async def neighbours(
+    request: Request,
+    direction: Direction = "follows",
+    limit: Limit = 1000,
+    cursor: UserCursor = None,
+) -> Neighbours:
+    """Those whom the user follows, or who follow it."""
+    user = user_in_path(request.scope, request.path_params["id"])
+    page, is_in = (user_of_cursor(cursor), limit + 1), direction == "followers"
+    found = await _search(
+        request, lambda graph, work: _core.neighbours(graph.core, user, is_in, page, work)
+    )
+    if found is None:
+        raise unknown_user(user)
+    users, weights, total = found
+    return Neighbours(
+        users=users[:limit],
+        **({"weights": weights[:limit]} if weights else {}),
+        total=total,
+        next=cursor_after(users, limit),
+        truncated=total > state_of(request).options.query_work,
+    )
 
 
 @router.get(
@@ -117,28 +176,26 @@ async def community_graph(request: Request, id: CommunityId, limit: Limit = 200)
     return Response(await _search(request, draw), media_type=JSON)
 
 
-@router.get("/v1/community-map", response_model=CommunityMap)
+@router.get("/v1/community-map", response_model=CommunityMap, responses=NOT_LIVE)
 async def community_map(
     request: Request,
-    communities: Annotated[
-        str | None,
-        Query(
-            pattern=f"^[0-9]{{1,16}}(,[0-9]{{1,16}}){{0,{MAX_MAPPED - 1}}}$",
-            description="Ids, with commas between. Those that are not live are left out.",
-        ),
-    ] = None,
+    communities: Annotated[str | None, CommunityIds] = None,
     limit: Annotated[
-        int, Query(ge=1, le=MAX_MAPPED, description="With no ids, this many of the largest.")
+        int, Query(ge=1, le=MAX_LISTED, description="With no ids, this many of the largest.")
     ] = 30,
+    level: Level = None,
+    parent: Parent = None,
 ) -> Response:
     """The follows inside some communities, and between each two of them."""
     view = state_of(request).view
 
     def measure(graph: Graph, work: int) -> bytes:
         if communities:
-            ids = list(dict.fromkeys(map(int, communities.split(","))))
+            ids = community_ids(communities)
         else:
-            ids = [id for id, _ in view.communities(None, limit, (1, MAX_SIZE), "largest")[0]]
+            check_scope(view, level, parent)
+            largest, _ = view.communities(None, limit, (1, MAX_SIZE), "largest", level, parent)
+            ids = [id for id, _ in largest]
         return _core.map_communities(graph.core, view, ids, work)
 
     return Response(await _search(request, measure), media_type=JSON)

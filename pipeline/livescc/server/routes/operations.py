@@ -1,10 +1,12 @@
 """Totals, probes and metrics."""
 
+import time
+
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client.exposition import choose_encoder
 
-from livescc.answers import Probe, Stats
+from livescc.answers import Instance, Probe, Stats
 from livescc.server.problems import RETRY_SOON, Refusal, documented
 from livescc.server.routes.parameters import NEEDS_TOKEN
 from livescc.server.state import state_of
@@ -24,6 +26,24 @@ async def stats(request: Request) -> Stats:
         seconds=state.seconds,
         role=state.status.role,
         ready=state.ready,
+    )
+
+
+@router.get("/v1/instance", responses=NEEDS_TOKEN)
+async def instance(request: Request) -> Instance:
+    """How this process stands with its input."""
+    state = state_of(request)
+    status = state.status
+    heard_at = None if status.history == "" else status.lag_at
+    return Instance(
+        id=f"{state.process}-{state.loads}",
+        names_version=status.names.version,
+        named_users=len(status.names.directory),
+        input_ended=state.input_ended,
+        waiting_batches=state.waiting.batches,
+        waiting_seconds=state.waiting.seconds(),
+        broker_silent_seconds=heard_at and time.monotonic() - heard_at,
+        **status.window_fields(state.window_end),
     )
 
 

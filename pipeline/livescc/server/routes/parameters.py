@@ -48,6 +48,32 @@ UserId = Annotated[str, AfterValidator(checked_id)]
 UserInQuery = Annotated[UserId, Query(min_length=1, max_length=MAX_ID_BYTES)]
 
 
+MAX_LISTED = 1000
+CommunityIds = Query(
+    pattern=f"^[0-9]{{1,16}}(,[0-9]{{1,16}}){{0,{MAX_LISTED - 1}}}$",
+    description="Ids, with commas between. Those that are not live are left out.",
+)
+UserCursor = Annotated[
+    str | None, Query(max_length=2 * MAX_ID_BYTES, description="The `next` of the page before.")
+]
+
+
+def community_ids(listed: str) -> list[int]:
+    return list(dict.fromkeys(map(int, listed.split(","))))
+
+
+def user_of_cursor(cursor: str | None) -> str | None:
+    try:
+        return checked_id(bytes.fromhex(cursor).decode()) if cursor else None
+    except ValueError:
+        raise invalid("query cursor: this is not the `next` of a page of members") from None
+
+
+def cursor_after(users: list[str], limit: int) -> str | None:
+    """`users` has one more than a page, unless this is the last."""
+    return users[limit - 1].encode().hex() if len(users) > limit else None
+
+
 def user_in_path(scope: Scope, escaped: str) -> str:
     user = unquote(escaped)
     if scope["query_string"]:

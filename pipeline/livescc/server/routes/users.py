@@ -59,6 +59,8 @@ def _describe_user(state: State, name: str) -> Response:
     if community is None:
         raise unknown_user(name, batch=batch)
     above = f',"path":[{",".join(map(str, path))}]' if path else ""
+    if (names := state.status.names).version:
+        above += f',"name":{json.dumps(names.directory.names([name])[0])}'
     body = f'"user":{json.dumps(name)},"community":{community},"size":{size}{above},"batch":{batch}'
     return Response(f"{{{body}}}", media_type=JSON)
 

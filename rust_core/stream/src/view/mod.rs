@@ -18,6 +18,7 @@ mod history;
 mod levels;
 mod lookup;
 mod members;
+mod names;
 mod ranking;
 mod replica;
 mod retired;

@@ -1,20 +1,17 @@
 //! A few users and the follows among them: a community's best connected, or a user's neighbours.
 
 use std::cmp::Reverse;
-use std::collections::BinaryHeap;
 
 use foldhash::HashMap;
 use livescc_graph::{CommunityId, Side, VertexId};
 use serde::ser::SerializeSeq;
 use serde::{Serialize, Serializer};
 
+use super::best::Sample;
 use super::lists::fair_cap;
-use crate::ids::{IdList, UserId};
+use crate::ids::UserId;
 use crate::network::links::Committed;
 use crate::network::{Network, Result};
-
-/// Members are looked at this many at a time.
-const BLOCK: usize = 64;
 
 /// Pairs of indices into `users`, which are written as pairs of ids.
 struct DrawnEdges {
@@ -36,6 +33,8 @@ impl Serialize for DrawnEdges {
 struct Drawing {
     users: Vec<String>,
     edges: DrawnEdges,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    weights: Vec<f64>,
     /// Whether a user, or a follow among these users, is left out.
     truncated: bool,
 }
@@ -46,6 +45,9 @@ pub struct CommunityDrawing {
     drawing: Drawing,
     /// Each user's follows and followers among the other members.
     degrees: Vec<usize>,
+    /// Whether those come from a sample, so that better connected members may be left out.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    estimated: bool,
 }
 
 #[derive(Serialize)]
@@ -58,18 +60,13 @@ pub struct Neighbourhood {
 }
 
 impl Network {
-    /// The `count` best connected of `members`, who are some or all of a community of `size`.
-    pub fn draw_community(
-        &self,
-        (id, size): (CommunityId, u32),
-        members: &IdList,
-        count: usize,
-        work: usize,
-    ) -> Result<CommunityDrawing> {
-        let best = self.best_connected(id, &self.vertices_of(members.iter()), count, work)?;
-        let (mut drawing, degrees) = self.draw(best, work)?;
-        drawing.truncated |= drawing.users.len() < size as usize;
-        Ok(CommunityDrawing { drawing, degrees })
+    /// The `count` best connected members.
+    pub fn draw_community(&self, sample: &Sample, count: usize) -> Result<CommunityDrawing> {
+        let best = self.best_connected(sample, count)?;
+        let members = best.members.iter().map(|member| (member.vertex, member.links));
+        let (mut drawing, degrees) = self.draw(members, sample.work)?;
+        drawing.truncated |= drawing.users.len() < sample.size as usize;
+        Ok(CommunityDrawing { drawing, degrees, estimated: !best.is_exact })
     }
 
     /// The user, and up to `count - 1` neighbours: mutual ones first, and then the best connected.
@@ -93,10 +90,11 @@ impl Network {
             let others = lists.neighbours.iter().filter(|other| !centre.contains(other));
             others.for_each(|&other| *ties.entry(other).or_default() += 1);
         }
-        let others: Vec<_> = ties.keys().copied().collect();
+        let mut others: Vec<_> = ties.keys().copied().collect();
+        others.sort_unstable();
         let mut ranked = self.by_degree(&others)?;
-        ranked.sort_by_key(|(_, other)| Reverse(ties[other]));
-        let chosen = centre.into_iter().chain(ranked.iter().map(|&(_, other)| other));
+        ranked.sort_by_key(|&(_, at)| Reverse(ties[&others[at]]));
+        let chosen = centre.into_iter().chain(ranked.iter().map(|&(_, at)| others[at]));
         let chosen: Vec<_> = chosen.take(count).collect();
         let Some((_, communities)) = self.committed_of(user, &chosen, committed) else {
             return Ok(None);
@@ -107,57 +105,6 @@ impl Network {
         let [follows, followers] = totals;
         let is_there = drawing.users.first() == Some(&user.to_string());
         Ok(is_there.then_some(Neighbourhood { drawing, communities, follows, followers }))
-    }
-
-    /// Each vertex after its follows and followers in the whole graph; most first, then as given.
-    fn by_degree(&self, vertices: &[VertexId]) -> Result<Vec<(usize, VertexId)>> {
-        let (outs, ins) = (self.degrees(vertices, Side::Out)?, self.degrees(vertices, Side::In)?);
-        let degrees = outs.iter().zip(ins).map(|(follows, followers)| follows + followers);
-        let mut ranked: Vec<_> = degrees.zip(vertices.iter().copied()).collect();
-        ranked.sort_unstable_by_key(|&(degree, vertex)| (Reverse(degree), vertex));
-        Ok(ranked)
-    }
-
-    /// A member's links inside are at most its links in all. So members are counted in that order,
-    /// until the next could not be among the best, or the work is spent.
-    fn best_connected(
-        &self,
-        id: CommunityId,
-        members: &[VertexId],
-        count: usize,
-        work: usize,
-    ) -> Result<Vec<(VertexId, usize)>> {
-        let (mut best, mut spent) = (BinaryHeap::<(Reverse<usize>, VertexId)>::new(), 0);
-        for block in self.by_degree(members)?.chunks(BLOCK) {
-            let worst = best.peek().filter(|_| best.len() == count);
-            if worst.is_some_and(|&(Reverse(inside), _)| spent >= work || inside >= block[0].0) {
-                break;
-            }
-            let vertices: Vec<_> = block.iter().map(|&(_, vertex)| vertex).collect();
-            let degrees = block.iter().map(|&(degree, _)| degree).collect();
-            // Once the work runs short, a sample of each list stands for the whole.
-            let cap = fair_cap(degrees, work.saturating_sub(spent) / 2).max(16);
-            let mut inside = vec![0.0; block.len()];
-            for side in Side::BOTH {
-                let lists = self.lists(&vertices, side, cap, usize::MAX)?;
-                let communities = self.communities_of(&lists.neighbours)?;
-                spent += communities.len();
-                for (index, &vertex) in vertices.iter().enumerate() {
-                    let counts =
-                        |&at: &usize| communities[at] == id && lists.neighbours[at] != vertex;
-                    inside[index] +=
-                        lists.range(index).filter(counts).count() as f64 * lists.scale(index);
-                }
-            }
-            for (inside, vertex) in inside.into_iter().zip(vertices) {
-                best.push((Reverse(inside.round() as usize), vertex));
-                if best.len() > count {
-                    best.pop();
-                }
-            }
-        }
-        let entry = |(Reverse(inside), vertex)| (vertex, inside);
-        Ok(best.into_sorted_vec().into_iter().map(entry).collect())
     }
 
     /// Draws the vertices, each of which comes with a fact. Those that have left are dropped.
@@ -199,7 +146,9 @@ impl Network {
         pairs.retain(|pair| pair.iter().all(|&end| same[end as usize]));
         pairs.sort_unstable();
         pairs.dedup();
+        let edge = |&[tail, head]: &[u32; 2]| (vertices[tail as usize], vertices[head as usize]);
+        let weights = self.weights_of(pairs.iter().map(edge))?;
         let edges = DrawnEdges { users: users.clone(), pairs };
-        Ok((Drawing { users, edges, truncated }, facts))
+        Ok((Drawing { users, edges, weights, truncated }, facts))
     }
 }

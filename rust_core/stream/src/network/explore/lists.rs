@@ -71,6 +71,26 @@ impl Network {
         vertices.iter().map(of).collect()
     }
 
+    /// Of each edge, or nothing if the graph has no weights.
+    pub(super) fn weights_of(
+        &self,
+        edges: impl Iterator<Item = (VertexId, VertexId)>,
+    ) -> Result<Vec<f64>> {
+        let mut weights = Vec::new();
+        if self.graph.is_weighted() {
+            for slice in Vec::from_iter(edges).chunks(SLICE) {
+                self.graph.read_edges(|reader| reader.weights(slice, &mut weights))?;
+            }
+        }
+        Ok(weights)
+    }
+
+    /// The smallest communities, which are what vertices carry, that make up one of any level.
+    pub(super) fn smallest_in(&self, id: CommunityId) -> Result<Vec<CommunityId>> {
+        let leaves = self.graph.read_tree(|tree, _| tree.leaves(id))?;
+        Ok(if leaves.is_empty() { vec![id] } else { leaves })
+    }
+
     /// Of those who are still there.
     pub(super) fn vertices_of<'a>(&self, users: impl Iterator<Item = UserId<'a>>) -> Vec<VertexId> {
         let guard = &pin();
