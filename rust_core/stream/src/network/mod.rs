@@ -4,6 +4,7 @@ mod batch;
 mod capture;
 pub mod explore;
 mod hierarchy;
+mod hubs;
 mod image;
 #[cfg(test)]
 mod linearizability;
@@ -25,11 +26,11 @@ use crossbeam_epoch::{Guard, pin};
 use livescc_graph::{CommunityId, Graph, NONE, Update, VertexId};
 use parking_lot::Mutex;
 
+pub use self::hubs::Degrees;
 pub use self::links::{CommunityLinks, Links};
 pub use self::listing::Subgraph;
 pub use self::paths::Why;
 pub use self::suggestions::Suggestions;
-pub use self::ties::Degrees;
 pub use livescc_graph::{
     AlgorithmKind, CommunityCounts, Counters, EventRule, GraphError, Pool, Stats,
     with_notice_of_delay,

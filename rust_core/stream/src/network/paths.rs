@@ -57,6 +57,9 @@ struct PathSearch {
     /// The side that is growing by a level, and what remains of its old rim.
     side: Side,
     level: Vec<VertexId>,
+    /// Which of its sets are being read. With directions ignored, that rim is then read `again`.
+    along: Side,
+    again: Vec<VertexId>,
     /// The vertex being expanded, and what remains of its neighbours.
     vertex: VertexId,
     neighbours: Vec<VertexId>,
@@ -71,6 +74,8 @@ impl PathSearch {
             balls,
             side: Side::Out,
             level: Vec::new(),
+            along: Side::Out,
+            again: Vec::new(),
             vertex: NONE,
             neighbours: Vec::new(),
         }
@@ -97,17 +102,17 @@ impl PathSearch {
                 }
             } else if let Some(vertex) = self.level.pop() {
                 self.vertex = vertex;
-                for side in
-                    Side::BOTH.into_iter().filter(|&it| it == self.side || !self.is_directed)
-                {
-                    let coming = [vertex].into_iter().chain(self.level.iter().rev().copied());
-                    edges.expect(coming, side, *work_left);
-                    edges.neighbours(vertex, side, *work_left, &mut self.neighbours);
-                }
+                let coming = [vertex].into_iter().chain(self.level.iter().rev().copied());
+                edges.expect(coming, self.along, *work_left);
+                edges.neighbours(vertex, self.along, *work_left, &mut self.neighbours);
+            } else if !self.again.is_empty() {
+                (self.level, self.along) = (std::mem::take(&mut self.again), self.side.opposite());
             } else {
                 let forward_is_smaller = self.balls[0].rim.len() <= self.balls[1].rim.len();
                 self.side = if forward_is_smaller { Side::Out } else { Side::In };
                 self.level = std::mem::take(&mut self.balls[self.side as usize].rim);
+                self.along = self.side;
+                self.again = if self.is_directed { Vec::new() } else { self.level.clone() };
                 if self.level.is_empty() {
                     return Some(PathResult::NoPath);
                 }
