@@ -23,7 +23,7 @@ _Pair = Annotated[
 ]
 _EXTENSIONS = {"path", "parent", "level", "changed", "children", "max_size", "levels", "oversized"}
 _EXTENSIONS |= {"name", "label", "traits", "signs", "why"}
-_EXTENSIONS |= {"weights", "min_weight", "max_degree"}
+_EXTENSIONS |= {"weights", "weight", "min_weight", "max_degree"}
 
 
 def checked_id(user: str) -> str:
@@ -214,7 +214,7 @@ class Sizes(Committed):
     """Smallest first."""
 
 
-class Link(Answer):
+class Link(Extended):
     community: int
     follows: int
     """How many of its members the user follows."""

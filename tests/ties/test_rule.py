@@ -16,6 +16,7 @@ from support.ties import TieModel, check, weights_of, with_weights
 RULES = [
     {"weights": "count", "min_weight": 2},
     {"weights": "sum"},
+    {"weights": "last"},
     {"weights": "sum", "min_weight": 0.3, "max_degree": 3},
     {"weights": "last", "min_weight": 0.2, "max_degree": 4},
     {"max_degree": 4},
@@ -139,6 +140,10 @@ def test_links_come_heaviest_first_and_gain_a_weight_only_with_weights():
     assert Graph.from_edges([("me", "a")]).links("me").links == [(1, 1, 0)]
 
 
+def two_follows(weight):
+    return pl.DataFrame({"follower": [1, 2], "followee": [2, 3], "weight": [1.0, weight]})
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -152,6 +157,8 @@ def test_links_come_heaviest_first_and_gain_a_weight_only_with_weights():
         (lambda: Graph(weights="sum").add_edge(1, 2, weight=-1), "from 0 up"),
         (lambda: Graph(weights="last").add_edge(1, 2, weight=float("inf")), "finite"),
         (lambda: Graph(weights="sum").apply([(1, 2)]), "weight"),
+        (lambda: Graph(weights="sum").apply(two_follows(-1.0)), "'weight', row 1"),
+        (lambda: Graph(weights="sum").apply(two_follows(None)), "'weight', row 1"),
     ],
 )
 def test_what_makes_no_sense_is_refused(call, message):

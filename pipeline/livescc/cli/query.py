@@ -144,7 +144,7 @@ def search(client: "Client", text: str, limit: int) -> Answers:
 @_limit(100)
 def links(client: "Client", user: str, limit: int) -> Answers:
     """A user's follows and followers in each community."""
-    return [client.links(user, limit).model_dump(exclude_none=True)]
+    return [client.links(user, limit)]
 
 
 @question
@@ -231,9 +231,7 @@ def changes(client: "Client", users: tuple[str, ...], after: str | None) -> Answ
 @question
 def stats(client: "Client") -> Answers:
     """The totals as of the latest batch."""
-    answer = client.stats()
-    unused = {"weights", "min_weight", "max_degree"} - answer.model_fields_set
-    return [answer.model_dump(exclude=unused)]
+    return [client.stats()]
 
 
 def _ids(file: BinaryIO) -> Iterator[str]:

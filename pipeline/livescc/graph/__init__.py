@@ -92,6 +92,16 @@ def _frame(table: _core.ArrowTable) -> pl.DataFrame:
     return pl.DataFrame(table)
 
 
+def _without_weights(frame: object) -> tuple[pl.DataFrame | None, pl.DataFrame | None]:
+    """A frame's other columns and its `weight`, if it has that one."""
+    import polars as pl
+
+    if not isinstance(frame, pl.DataFrame) or "weight" not in frame.columns:
+        return None, None
+    others = frame.clone()
+    return others, others.drop_in_place("weight").to_frame()
+
+
 @cache
 def _no_changes(integers: bool) -> pl.DataFrame:
     """Most small batches change nothing, and taking a table over would be most of their cost."""
@@ -314,10 +324,11 @@ class Graph:
         changes, reads_weights = None, self.weights in _READ_WEIGHTS
         if (
             follower is followee is op is user is weight is deleted is list_separator is None
-            and not (bipartite or reads_weights)
-            and events.is_plain(frame)
+            and not bipartite
         ):
-            changes = self._core.apply_plain(frame, self._integers)
+            ends, weights = _without_weights(frame) if reads_weights else (frame, None)
+            if events.is_plain(ends):
+                changes = self._core.apply_plain(ends, self._integers, weights)
         if changes is None:
             chosen = {"follower": follower, "followee": followee, "op": op, "user": user}
             options = events.Options(

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use livescc_formats::Chunk;
 use livescc_stream::ids::IdList;
 use livescc_stream::network::{self, AlgorithmKind, Counters, Degrees, Network, Stats};
 use livescc_stream::snapshot::Sections;
@@ -12,12 +13,12 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::allocator;
-use crate::arrow::ArrowTable;
+use crate::arrow::{ArrowTable, read_stream};
 use crate::frames::{Frame, Reading};
 use crate::gil::detach_if_slow;
 use crate::hierarchy::{flat_table, tree_table};
 use crate::objects::User;
-use crate::rule::{Rule, checked_weight};
+use crate::rule::{Rule, checked_weight, plain_weights};
 use crate::{results, shards};
 
 create_exception!(
@@ -108,12 +109,10 @@ impl Graph {
         py.detach(|| call(&self.network)).map_err(graph_error)
     }
 
-    /// The outer error is the frame's, and leaves the graph as it was.
-    fn apply_frame(&self, frame: &Frame, integers: bool) -> PyResult<PyResult<ArrowTable>> {
-        let chunk = frame.events(self.network.pool())?;
+    fn apply_chunk(&self, chunk: &Chunk, integers: bool) -> PyResult<ArrowTable> {
         let outcome = self.network.apply_weighted(&chunk.events, &chunk.weights, false);
         allocator::suit_graph(self.network.stats().map_or(0, |stats| stats.edges));
-        Ok(outcome.map_err(graph_error).and_then(|outcome| results::changes(&outcome, integers)))
+        results::changes(&outcome.map_err(graph_error)?, integers)
     }
 
     /// For a single update or question.
@@ -184,18 +183,28 @@ impl Graph {
         integers: bool,
     ) -> PyResult<ArrowTable> {
         let frame = Frame::new(frame, reading, integers)?;
-        py.detach(|| self.apply_frame(&frame, integers)?)
+        py.detach(|| self.apply_chunk(&frame.events(self.network.pool())?, integers))
     }
 
     /// `None`, with nothing applied, unless every value can be taken as it is.
+    #[pyo3(signature = (frame, integers, weights = None))]
     fn apply_plain(
         &self,
         py: Python,
         frame: &Bound<PyAny>,
         integers: bool,
+        weights: Option<&Bound<PyAny>>,
     ) -> PyResult<Option<ArrowTable>> {
         let frame = Frame::new(frame, Reading::default(), integers)?;
-        py.detach(|| self.apply_frame(&frame, integers).ok().transpose())
+        let weights = weights.map(read_stream).transpose()?;
+        let read = || {
+            let mut chunk = frame.events(self.network.pool()).ok()?;
+            if let Some(column) = weights {
+                chunk.weights = plain_weights(&column, chunk.events.ops())?;
+            }
+            Some(chunk)
+        };
+        py.detach(|| read().map(|chunk| self.apply_chunk(&chunk, integers)).transpose())
     }
 
     #[pyo3(signature = (integers = false, level = None))]

@@ -1,5 +1,9 @@
 //! `_core.Rule`: which edges count, and how much.
 
+use arrow_array::RecordBatch;
+use arrow_array::cast::AsArray;
+use arrow_array::types::Float64Type;
+use livescc_stream::events::Op;
 use livescc_stream::ties::{self, Weighing, is_weight};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -55,4 +59,15 @@ pub fn checked_weight(weight: Option<f64>, rule: ties::Rule) -> PyResult<f64> {
             "a weight is a finite number from 0 up, not {weight}"
         ))),
     }
+}
+
+/// A column of floats as the weights of the events. `None` unless each follow has a good one.
+pub fn plain_weights(column: &[RecordBatch], ops: &[Op]) -> Option<Vec<f64>> {
+    let mut weights = Vec::with_capacity(ops.len());
+    for batch in column {
+        let floats = batch.columns().first()?.as_primitive_opt::<Float64Type>()?;
+        weights.extend(floats.iter().map(|weight| weight.unwrap_or(f64::NAN)));
+    }
+    let is_good = |(&weight, &op): (&f64, &Op)| (op != Op::Follow) | is_weight(weight);
+    (weights.len() == ops.len() && weights.iter().zip(ops).all(is_good)).then_some(weights)
 }

@@ -48,8 +48,10 @@ impl Network {
         }
         let Self { graph, users, ties, rule, .. } = &mut network;
         *ties.get_mut() = Ties::new(*rule, Feed::default());
-        let loaded = graph
-            .exclusive(|graph| Ok(ties.get_mut().load_rule(sections, users.edit(&pin()), graph)));
+        let pool = graph.pool();
+        let loaded = graph.exclusive(|graph| {
+            Ok(ties.get_mut().load_rule(sections, (users.edit(&pin()), graph, pool)))
+        });
         loaded.map_err(damaged)??;
         Ok(network)
     }
@@ -62,8 +64,9 @@ impl Network {
         has_follows: bool,
     ) -> std::result::Result<(), SnapshotError> {
         let (ties, saved) = (&mut *self.ties(), (sections, feed, has_follows));
-        let loaded =
-            self.graph.exclusive(|graph| Ok(ties.load_feed(saved, self.users.edit(&pin()), graph)));
+        let loaded = self.graph.exclusive(|graph| {
+            Ok(ties.load_feed(saved, (self.users.edit(&pin()), graph, self.pool())))
+        });
         loaded.map_err(damaged)?
     }
 }

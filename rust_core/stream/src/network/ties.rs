@@ -69,7 +69,10 @@ impl Network {
         let is_literal = ties.is_literal(chunk);
         let outcome = self.graph.exclusive(|graph| {
             let updates = self.resolve(&chunk.events, !is_literal)?;
-            let passed = ties.pass_chunk((updates, chunk, &review), self.users.edit(&pin()), graph);
+            let passed = ties.pass_chunk(
+                (updates, chunk, &review),
+                (self.users.edit(&pin()), graph, self.pool()),
+            );
             Ok(self.conclude(&passed, graph, true))
         })?;
         ties.conclude(review);
@@ -87,7 +90,9 @@ impl Network {
             let updates = resolve(graph)?;
             let passed = match &mut ties {
                 None => updates.into(),
-                Some(ties) => ties.pass((updates, weights), self.users.edit(&pin()), graph),
+                Some(ties) => {
+                    ties.pass((updates, weights), (self.users.edit(&pin()), graph, self.pool()))
+                }
             };
             Ok(work(&passed, graph))
         })

@@ -1,7 +1,7 @@
 //! What a batch comes to: for each edge that it touches, the weight before and after.
 //!
 //! An event costs a lookup in a table of the batch's own edges. Each of those is looked up once, in
-//! the store or else among the edges that do not count.
+//! the store or else among the edges that do not count, unless the batch overwrites what it weighed.
 
 use std::hash::BuildHasher;
 
@@ -19,6 +19,10 @@ use super::sum::rounded;
 
 /// The weight of an edge that is not there.
 pub(super) const ABSENT: f64 = -1.0;
+/// The weight before the batch of an edge that was not looked up. It is taken to be in the store.
+const UNREAD: f64 = -2.0;
+/// The edges that a worker looks up at a time.
+const TASK: usize = if cfg!(test) { 4 } else { 1024 };
 /// No edge weighs more, so that any total of edges is finite.
 const HEAVIEST: f64 = 1e290;
 
@@ -37,6 +41,8 @@ pub(super) struct Net {
     places: HashTable<u32>,
     hasher: RandomState,
     edges: Vec<(VertexId, VertexId)>,
+    /// The places of the edges that are yet to be looked up.
+    wanted: Vec<u32>,
     /// One for each edge, once they have been looked up.
     changes: Vec<Change>,
     /// Users whom the batch adds by name.
@@ -47,9 +53,10 @@ pub(super) struct Net {
 
 impl Net {
     /// `shares` is for the rows of a change feed. Under a window, the steps bring whole weights.
+    /// If a later step `compares` an edge before and after, every edge is looked up.
     pub fn of(
         steps: &Steps,
-        weighing: Weighing,
+        (weighing, compares): (Weighing, bool),
         mut shares: Option<&mut Shares>,
         batch: &PendingBatch,
     ) -> Self {
@@ -57,8 +64,11 @@ impl Net {
         let (places, edges) = (HashTable::with_capacity(count), Vec::with_capacity(count));
         let mut net = Self { places, edges, ..Self::default() };
         let mut last_removals = HashMap::new();
+        let reads_all = compares || shares.is_some() || batch.aside.len() > 0;
+        let reads_followed = reads_all || weighing != Weighing::Last;
         let places = steps.updates.iter().enumerate().map(|(index, &update)| match update {
-            Update::AddEdge(a, b) | Update::RemoveEdge(a, b) => net.place([a, b]) as u32,
+            Update::AddEdge(a, b) => net.enter([a, b], reads_followed) as u32,
+            Update::RemoveEdge(a, b) => net.enter([a, b], reads_all) as u32,
             Update::RemoveVertex(user) => {
                 last_removals.insert(user, index);
                 0
@@ -114,14 +124,20 @@ impl Net {
 
     /// The edge's place, where it is added if need be. It has a change after the next `look_up`.
     #[inline]
-    pub fn place(&mut self, [follower, followee]: Edge) -> usize {
-        let Self { places, hasher, edges, .. } = self;
+    pub fn place(&mut self, edge: Edge) -> usize {
+        self.enter(edge, true)
+    }
+
+    #[inline]
+    fn enter(&mut self, [follower, followee]: Edge, is_wanted: bool) -> usize {
+        let Self { places, hasher, edges, wanted, .. } = self;
         let (edge, hash) = ((follower, followee), |edge| hasher.hash_one(edge));
         let at = |&place: &u32| edges[place as usize];
         match places.entry(hash(edge), |place| at(place) == edge, |place| hash(at(place))) {
             Entry::Occupied(found) => *found.get() as usize,
             Entry::Vacant(free) => {
                 free.insert(edges.len() as u32);
+                wanted.extend(is_wanted.then_some(edges.len() as u32));
                 edges.push(edge);
                 edges.len() - 1
             }
@@ -129,17 +145,23 @@ impl Net {
     }
 
     pub fn look_up(&mut self, batch: &PendingBatch) {
-        let (new, mut stored) = (&self.edges[self.changes.len()..], Vec::new());
-        batch.graph.edges().weights(new, &mut stored);
-        let has_aside = batch.aside.len() > 0;
-        self.changes.extend(new.iter().zip(stored).map(|(&edge, stored)| {
-            let is_stored = stored > 0.0;
-            let mut before = if is_stored { stored } else { ABSENT };
-            if has_aside && !is_stored {
-                before = batch.aside.get(edge.into()).unwrap_or(ABSENT);
-            }
-            Change { before, after: before, is_stored, is_followed: false }
-        }));
+        let unread = Change { before: UNREAD, after: ABSENT, is_stored: true, is_followed: false };
+        self.changes.resize(self.edges.len(), unread);
+        let (wanted, edges) = (std::mem::take(&mut self.wanted), &self.edges);
+        let (graph, aside) = (batch.graph, &*batch.aside);
+        let found = batch.pool.map(wanted.chunks(TASK), wanted.len() > TASK, |places| {
+            let edges = Vec::from_iter(places.iter().map(|&place| edges[place as usize]));
+            let mut stored = Vec::with_capacity(edges.len());
+            graph.edges().weights(&edges, &mut stored);
+            let weight = |(edge, stored): (_, f64)| match stored > 0.0 {
+                true => (stored, true),
+                false => (aside.get(Edge::from(edge)).unwrap_or(ABSENT), false),
+            };
+            Vec::from_iter(edges.into_iter().zip(stored).map(weight))
+        });
+        for (place, (before, is_stored)) in wanted.into_iter().zip(found.into_iter().flatten()) {
+            self.changes[place as usize] = Change { before, after: before, is_stored, ..unread };
+        }
     }
 
     pub fn len(&self) -> usize {

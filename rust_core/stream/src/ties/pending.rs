@@ -1,18 +1,26 @@
 //! The users and edges as they stand before a batch, whether the edges count or not.
 
-use livescc_graph::{Exclusive, Side, VertexId};
+use livescc_graph::{Exclusive, Pool, Side, VertexId};
 
 use super::aside::Aside;
 use super::steps::Edge;
 use crate::users::Editor;
 
+/// What the network lends the stage while no other update runs.
+pub type Access<'a> = (Editor<'a>, &'a Exclusive<'a>, &'a Pool);
+
 pub(super) struct PendingBatch<'a> {
     pub users: Editor<'a>,
     pub graph: &'a Exclusive<'a>,
+    pub pool: &'a Pool,
     pub aside: &'a mut Aside,
 }
 
-impl PendingBatch<'_> {
+impl<'a> PendingBatch<'a> {
+    pub fn new((users, graph, pool): Access<'a>, aside: &'a mut Aside) -> Self {
+        Self { users, graph, pool, aside }
+    }
+
     #[inline]
     pub fn has_user(&self, vertex: VertexId) -> bool {
         self.graph.community(vertex).is_some()

@@ -13,10 +13,8 @@
 
 use std::sync::Arc;
 
-use livescc_graph::Exclusive;
-
 use super::idle::Idle;
-use super::pending::PendingBatch;
+use super::pending::{Access, PendingBatch};
 use super::rows::Rows;
 use super::rule::{Feed, Rule, Weighing, is_weight};
 use super::stage::Ties;
@@ -25,7 +23,7 @@ use super::window::Window;
 use crate::snapshot::{
     SectionReader, SectionWriter, Sections, Snapshot, SnapshotError, TableCapture, damaged,
 };
-use crate::users::{Editor, FrozenIds, LoadedIds, SavedIds};
+use crate::users::{FrozenIds, LoadedIds, SavedIds};
 
 pub fn saved_rule(sections: &Sections<'_>) -> Result<Rule, SnapshotError> {
     sections.get("ties").map_or(Ok(Rule::default()), |it| read_rule(&mut SectionReader::new(it)))
@@ -108,16 +106,16 @@ impl Ties {
     pub fn load_rule(
         &mut self,
         sections: &Sections<'_>,
-        users: Editor,
-        graph: &Exclusive,
+        access: Access,
     ) -> Result<(), SnapshotError> {
         let Some(saved) = &mut sections.get("ties").map(SectionReader::new) else { return Ok(()) };
         read_rule(saved)?;
-        let batch = &mut PendingBatch { users, graph, aside: &mut self.aside.lock() };
+        let aside = &mut *self.aside.lock();
+        let batch = &mut PendingBatch::new(access, aside);
         let listed = LoadedIds::load(saved, &mut batch.users)?;
         while !saved.is_empty() {
             let edge @ [a, b] = [listed.vertex(saved)?, listed.vertex(saved)?];
-            if !(batch.has_user(a) && batch.has_user(b)) || graph.edges().has_edge(a, b) {
+            if !(batch.has_user(a) && batch.has_user(b)) || batch.graph.edges().has_edge(a, b) {
                 return Err(damaged("an edge that does not count is at odds with the graph"));
             }
             batch.aside.set(edge, read_weight(saved)?, &mut batch.users);
@@ -130,11 +128,11 @@ impl Ties {
     pub fn load_feed(
         &mut self,
         (sections, feed, has_follows): (&Sections<'_>, Feed, bool),
-        users: Editor,
-        graph: &Exclusive,
+        access: Access,
     ) -> Result<(), SnapshotError> {
         let aside = Arc::clone(&self.aside);
-        let batch = &mut PendingBatch { users, graph, aside: &mut aside.lock() };
+        let aside = &mut *aside.lock();
+        let batch = &mut PendingBatch::new(access, aside);
         self.feed = feed;
         self.window = Window::load(sections, feed.forgets_idle, batch)?;
         self.rows = Rows::load(sections, &mut batch.users, has_follows, feed.forgets_idle)?;

@@ -3,20 +3,19 @@
 use std::sync::Arc;
 
 use livescc_formats::{Chunk, Time};
-use livescc_graph::{Exclusive, Update, VertexId};
+use livescc_graph::{Update, VertexId};
 use parking_lot::Mutex;
 
 use super::aside::Aside;
 use super::hubs::Hubs;
 use super::idle::Idle;
 use super::net::{ABSENT, Change, Net};
-use super::pending::PendingBatch;
+use super::pending::{Access, PendingBatch};
 use super::rows::{Review, ReviewError, Rows, Stands};
 use super::rule::{Feed, Rule, Weighing};
 use super::shares::Shares;
 use super::steps::{Edge, Steps};
 use super::window::{Mistimed, Window};
-use crate::users::Editor;
 
 /// What the store must do.
 #[derive(Default)]
@@ -105,14 +104,10 @@ impl Ties {
     }
 
     /// For events that mean just what they say. `weights` has one for each, or none if all weigh 1.
-    pub fn pass(
-        &mut self,
-        (updates, weights): (Vec<Update>, &[f64]),
-        users: Editor,
-        graph: &Exclusive,
-    ) -> Passed {
+    pub fn pass(&mut self, (updates, weights): (Vec<Update>, &[f64]), access: Access) -> Passed {
         let aside = Arc::clone(&self.aside);
-        let batch = &mut PendingBatch { users, graph, aside: &mut aside.lock() };
+        let aside = &mut *aside.lock();
+        let batch = &mut PendingBatch::new(access, aside);
         let weights = self.given(weights).into();
         self.weigh(Steps { updates, weights, ..Steps::default() }, batch)
     }
@@ -121,11 +116,11 @@ impl Ties {
     pub fn pass_chunk(
         &mut self,
         (updates, chunk, review): (Vec<Update>, &Chunk, &Review),
-        users: Editor,
-        graph: &Exclusive,
+        access: Access,
     ) -> Passed {
         let aside = Arc::clone(&self.aside);
-        let batch = &mut PendingBatch { users, graph, aside: &mut aside.lock() };
+        let aside = &mut *aside.lock();
+        let batch = &mut PendingBatch::new(access, aside);
         let (times, weights) = (chunk.times[..].into(), self.given(&chunk.weights).into());
         let mut steps = Steps { updates, times, weights, shares: Vec::new() };
         let mut ended = Vec::new();
@@ -169,7 +164,9 @@ impl Ties {
         let mut shares = self.shares.lock();
         let has_shares = self.window.is_none() && !(shares.is_unused() && steps.shares.is_empty());
         let weighing = self.rule.weights.unwrap_or(Weighing::Last);
-        let net = Net::of(&steps, weighing, has_shares.then_some(&mut shares), batch);
+        // A single call must say whether it changed anything.
+        let compares = self.hubs.is_some() || steps.updates.len() == 1;
+        let net = Net::of(&steps, (weighing, compares), has_shares.then_some(&mut shares), batch);
         drop((shares, steps));
         self.place(net, batch)
     }
@@ -191,7 +188,8 @@ impl Ties {
         if self.rule.is_plain() && self.idle.is_none() {
             return live.updates.into();
         }
-        let mut net = Net::of(&live, Weighing::Last, None, batch);
+        let compares = self.hubs.is_some() || self.idle.is_some();
+        let mut net = Net::of(&live, (Weighing::Last, compares), None, batch);
         if let Some(idle) = &mut self.idle {
             idle.forget(&mut net, &steps.updates, window, batch);
         }
@@ -222,7 +220,7 @@ impl Ties {
                     false => batch.aside.set(edge, is_aside, &mut batch.users),
                 }
             }
-            if is_followed && !counts && before == ABSENT {
+            if is_followed && !counts && before < 0.0 {
                 arrivals.extend(edge);
             }
         }
