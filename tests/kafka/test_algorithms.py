@@ -13,17 +13,25 @@ from support.fixtures.serving import follows, serving
 from support.modularity import modularity
 from support.oracle import random_events
 from support.streams import Stream
+from support.ties import check
 
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize(("algorithm", "max_size"), [("weak", None), ("leiden", 4)])
-def test_kills_and_a_takeover_lose_and_double_nothing(broker, tmp_path, algorithm, max_size):
-    stream = Stream(broker, tmp_path, algorithm=algorithm, max_size=max_size)
+@pytest.mark.parametrize(
+    ("algorithm", "options"),
+    [
+        ("weak", {"weights": "last", "max_degree": 3}),
+        ("leiden", {"weights": "sum", "min_weight": 0.2}),
+        ("leiden", {"max_size": 4}),
+    ],
+)
+def test_kills_and_a_takeover_lose_and_double_nothing(broker, tmp_path, algorithm, options):
+    stream = Stream(broker, tmp_path, algorithm=algorithm, **options)
 
     def start(name, workers, fault=None):
-        options = "--state", stream.state / name, "--snapshot-seconds", 0.05, "--batch-size", 25
-        return stream.start(*options, "--workers", workers, "--session-timeout", 2, fault=fault)
+        flags = "--state", stream.state / name, "--snapshot-seconds", 0.05, "--batch-size", 25
+        return stream.start(*flags, "--workers", workers, "--session-timeout", 2, fault=fault)
 
     stream.feed(600)
     with stream.flowing():
@@ -39,7 +47,10 @@ def test_kills_and_a_takeover_lose_and_double_nothing(broker, tmp_path, algorith
                 standby.wait_for_log("leading")
             standby.wait_until(stream.caught_up)
             standby.stop()
-    stream.audit()
+    model = stream.audit()
+    if "weights" in options:
+        check(Graph.load(max((stream.state / "b").glob("*.livescc"))), model)
+        assert "--weights differs" in stream.run("--weights", "count", status=2).stderr
 
 
 @pytest.mark.parametrize("algorithm", ["weak", "leiden"])

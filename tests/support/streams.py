@@ -10,22 +10,26 @@ from support.cli import livescc, repeating
 from support.hierarchy import NestedModel, after
 from support.instances import Instance
 from support.oracle import Model, random_events
+from support.ties import TieModel, as_flags, with_weights
 
 POISON = [b"{cut off", b"\xff\xfe\x00", b'{"op": "poke", "user": "ann"}', b'{"op": "follow"}']
 
 
 class Stream:
     def __init__(
-        self, broker, directory, partitions=4, settings=None, algorithm="scc", max_size=None
+        self, broker, directory, partitions=4, settings=None, algorithm="scc", max_size=None, **rule
     ):
-        self.algorithm, self.max_size = algorithm, max_size
+        """`rule` has the options that say which edges count."""
+        self.algorithm, self.max_size, self._rule = algorithm, max_size, rule
         self._algorithm = () if algorithm == "scc" else ("--algorithm", algorithm)
         self._algorithm += ("--max-size", max_size) if max_size else ()
+        self._algorithm += tuple(as_flags(rule))
         self.broker, self.state = broker, directory / "state"
         self.topic = topics.create_topic(broker, partitions, settings)
         self.url, self.group = f"kafka://{broker}/{self.topic}", f"livescc.{self.topic}"
         # So sparse that communities keep merging and splitting.
-        self._events = cycle(random_events(7, 20_000, 150, weights=(50, 38, 2, 10)))
+        events = random_events(7, 20_000, 150, weights=(50, 38, 2, 10))
+        self._events = cycle(with_weights(events) if rule else events)
         self._poison = cycle(POISON)
         self._producer = topics.producer(broker, linger_ms=0)
 
@@ -84,6 +88,8 @@ class Stream:
         entries = self.output("batches")
         assert [entry["batch"] for entry in entries] == list(range(1, len(entries) + 1))
         model = NestedModel(self.max_size) if self.max_size else Model(self.algorithm)
+        if self._rule:
+            model = TieModel(self.algorithm, **self._rule)
         changes, events, rejects = [], [], []
         for entry, batch in zip(entries, _batches(messages or self.input(), entries), strict=True):
             good = [json.loads(row.value()) for row in batch if row.value() not in POISON]
