@@ -44,7 +44,8 @@ class Summary:
     def of(cls, engine: Engine, seconds: float) -> Self:
         graph = Graph.wrap(engine.graph)
         stats = graph.stats()
-        largest, hubs = engine.graph.hubs(HUBS_LISTED) if graph.max_degree else (None, None)
+        largest, hubs = engine.graph.hubs(HUBS_LISTED)
+        listed: list[dict[str, str | int]] = [{"user": id, "degree": it} for id, it in largest]
         is_flat = graph.max_size is None
         return cls(
             events=sum(engine.events.values()),
@@ -63,8 +64,8 @@ class Summary:
             weights=graph.weights,
             min_weight=graph.min_weight,
             max_degree=graph.max_degree,
-            hubs=hubs,
-            largest_hubs=largest and [{"user": user, "degree": it} for user, it in largest],
+            hubs=hubs if graph.max_degree else None,
+            largest_hubs=listed if graph.max_degree else None,
             max_size=graph.max_size,
             levels=None if is_flat else graph.levels(),
             oversized=None if is_flat else graph.oversized(),

@@ -3,6 +3,7 @@
 LIVESCC_SCALE=0.1 runs a tenth of it.
 """
 
+import multiprocessing
 import os
 import subprocess
 import sys
@@ -25,7 +26,7 @@ RECORD = (
 def measure(python: str | Path, *arguments: str | Path) -> tuple[float, float]:
     """Processor seconds, and the peak megabytes."""
     command = [python, "-m", "livescc", "run", *arguments, "--workers=2", "--log-level=error"]
-    process = os.posix_spawn(python, command, os.environ)
+    process = os.posix_spawn(python, tuple(command), os.environ)
     _, status, usage = os.wait4(process, 0)
     if status:
         raise subprocess.CalledProcessError(status, command)
@@ -43,16 +44,22 @@ def compare(name: str, *arguments: str | Path) -> list[list[str]]:
     return rows
 
 
+def write_inputs(events: Path, feed: Path) -> None:
+    generator = _core.Generator(USERS, 10, None, 1, True)
+    with events.open("wb") as file:
+        for done in range(0, EVENTS, PIECE):
+            file.write(generator.lines(PIECE, START + done * INTERVAL, INTERVAL))
+    with feed.open("w") as text:
+        users = USERS // 5
+        text.writelines(RECORD.format(n % users, n, n * n % (users - 1)) for n in range(ROWS))
+
+
 def run() -> list[Table]:
     with TemporaryDirectory() as folder:
         events, feed = Path(folder, "events.jsonl"), Path(folder, "feed.jsonl")
-        generator = _core.Generator(USERS, 10, None, 1, True)
-        with events.open("wb") as file:
-            for done in range(0, EVENTS, PIECE):
-                file.write(generator.lines(PIECE, START + done * INTERVAL, INTERVAL))
-        with feed.open("w") as text:
-            users = USERS // 5
-            text.writelines(RECORD.format(n % users, n, n * n % (users - 1)) for n in range(ROWS))
+        # A child's peak memory starts at its parent's, so this process must stay small.
+        with multiprocessing.Pool(1) as pool:
+            pool.apply(write_inputs, (events, feed))
         rows = compare("events", events) + compare("remembered rows", feed)
         rows += compare("a window", events, f"--window={int(EVENTS * INTERVAL / 2)}s")
     header = ["Input", f"Best of {ROUNDS}", "Now", "0.2.0", "Ratio"]
