@@ -14,6 +14,7 @@ import fastavro
 import pytest
 from confluent_kafka.schema_registry import Schema, SchemaReference, SchemaRegistryClient
 
+from livescc import Graph
 from livescc._core import Decoder, Engine, Records
 from livescc.connectors.registry import schemas as fetching
 from livescc.connectors.registry.options import RegistryOptions
@@ -244,6 +245,33 @@ def test_a_typed_time_needs_no_guess_at_its_unit(registry, how):
             reading.users([write({"follower": "a", "followee": day}, start + timedelta(days=day))])
             edges.append(reading.edges)
         assert edges == [1, 2, 3, 3, 3]
+
+
+WEIGHED = PROTO3 + "message Paid { string follower = 1; string followee = 2; %s weight = 3; }"
+
+
+@pytest.mark.parametrize(
+    ("kind", "weight"),
+    [
+        ("double", 12.5),
+        (["null", "string"], "12.5"),
+        (logical("bytes", "decimal", precision=9, scale=2), Decimal("12.50")),
+        (record("Variable", scale="int", value="bytes"), {"scale": 1, "value": bytes([125])}),
+        (WEIGHED % "double", 12.5),
+        (WEIGHED % "float", 12.5),
+    ],
+)
+def test_each_type_of_weight(registry, kind, weight):
+    row = {"follower": "a", "followee": "b", "weight": weight}
+    if str(kind).startswith(PROTO3):
+        paid = messages({"paid.proto": kind})("Paid")
+        written = protobuf_writer(registry.url, paid)(row)
+    else:
+        schema = record("Paid", follower="string", followee="string", weight=kind)
+        written = avro_writer(registry.url, schema)(row)
+    with closing(Reading(registry.url, weights="sum")) as reading:
+        assert reading.users([written] * 3) == {"a", "b"}
+        assert Graph.wrap(reading._engine.graph).edges().rows() == [("a", "b", 37.5)]
 
 
 def test_a_protobuf_field_that_was_left_out_has_its_default(registry):
