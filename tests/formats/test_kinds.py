@@ -101,6 +101,22 @@ def test_a_column_that_is_not_there_is_named(saved, content, cause):
         Run(**OPTIONS).read(saved(content))
 
 
+@pytest.mark.parametrize(
+    ("row", "warning"),
+    [("Total,1,visa", '"Total" is not'), ("1,7.2E+16,visa", "a spreadsheet has reformatted")],
+)
+def test_an_odd_id_gets_its_warning_behind_its_kind(saved, caplog, row, warning):
+    rows = "".join(f"{at},d{at},visa\n" for at in range(9))
+    Run(**OPTIONS).read(saved(f"account_id,device_id,card\n{rows}"))
+    assert not caplog.messages
+    Run(**OPTIONS).read(saved(f"account_id,device_id,card\n{rows}{row}\n"))
+    assert warning in caplog.text
+
+
+def test_an_empty_file_has_no_links(saved):
+    assert Run(**OPTIONS).read(saved("")).users == set()
+
+
 def test_typed_ids_that_clash_are_refused_with_the_option(saved):
     path = saved("from_type,from,to_type,to\nPerson,1,Firm,1\nPerson,2,Firm,1\n")
     with pytest.raises(UsageError, match="give --bipartite"):

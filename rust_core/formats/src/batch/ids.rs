@@ -28,7 +28,7 @@ pub enum IdError {
 }
 
 impl<'a> UserId<'a> {
-    #[inline]
+    #[inline(always)]
     pub fn parse(text: &'a str) -> Result<Self, IdError> {
         match text.len() {
             0 => Err(IdError::Empty),

@@ -98,18 +98,19 @@ impl Rows {
             && !has(Role::Deleted)
             && !has(Role::Key);
         let marks: Vec<_> = types.iter().map(|it| it.0).filter(|role| role.is_mark()).collect();
-        let (mut block, mut spelled) = (Block::default(), ByRole::default());
+        let (mut block, mut spelled) = (Block::default(), None);
         for start in rows.clone().step_by(BLOCK) {
             let length = BLOCK.min(rows.end - start);
             block.read(self, followees, start..start + length);
             for at in 0..length {
                 builder.begin_record(0);
-                let is_unmarked = marks.iter().all(|&role| block.0[role][at] == Value::Null);
+                let is_unmarked = marks.iter().all(|&it| matches!(block.0[it][at], Value::Null));
                 if is_plain && is_unmarked && block.push_plain(at, &mut builder).is_some() {
                     continue;
                 }
                 let had_doubt = builder.chunk.doubt.is_some();
-                let pushed = block.push(at, &types, &plan, &mut spelled, &mut builder);
+                let pushed =
+                    block.push(at, &types, &plan, spelled.get_or_insert_default(), &mut builder);
                 let place = Place::Row(first + (start + at) as u64);
                 let roles = || types.iter().map(|(role, _)| *role);
                 let reject = |fault| Reject::new(fault, &block.json(at, roles()), place);

@@ -75,6 +75,10 @@ impl Decoder {
         self.table.is_some()
     }
 
+    pub(crate) fn has_kinds(&self) -> bool {
+        self.options.bipartite
+    }
+
     /// Whether some record so far was read as Windows-1252.
     pub(crate) fn used_code_page(&self) -> bool {
         self.used_code_page.load(Ordering::Relaxed)

@@ -102,10 +102,11 @@ pub(crate) fn settle(
 }
 
 /// Says so if a spreadsheet seems to have rewritten an id, or a row seems to be no data.
-pub(crate) fn odd_id(events: &Events) -> Option<String> {
+pub(crate) fn odd_id(events: &Events, has_kinds: bool) -> Option<String> {
     let (mut words, mut first_word) = (0, None);
-    for id in events.iter().flat_map(|event| [event.first, event.second]) {
+    for (at, id) in events.users().iter().enumerate() {
         let UserId::Text(id) = id else { continue };
+        let id = id.split_once(':').filter(|_| has_kinds).map_or(id, |(_, own)| own);
         if is_formatted_number(id) {
             return Some(format!(
                 "the id \"{}\" looks like a number that a spreadsheet has reformatted, and is kept \
@@ -113,7 +114,10 @@ pub(crate) fn odd_id(events: &Events) -> Option<String> {
                 excerpt(id)
             ));
         }
-        if !id.trim_start_matches('-').bytes().all(|byte| byte.is_ascii_digit()) || id == "-" {
+        // Followees of another kind may well be words where followers are numbers.
+        let is_word =
+            !id.trim_start_matches('-').bytes().all(|it| it.is_ascii_digit()) || id == "-";
+        if is_word && !(has_kinds && at % 2 == 1) {
             words += 1;
             first_word.get_or_insert(id);
         }

@@ -184,7 +184,14 @@ fn lay_out_rows(
     let unless_shown = if body.is_empty() { Marked::Comment } else { Marked::Unknown };
     table.marked = marked.or(marked_by_ids(body, &table)).unwrap_or(unless_shown);
     let first_column = table.clone();
-    for at in names::settle_kinds(&table.columns, &table.names, findings).map_err(refuse)? {
+    let more = match names::settle_kinds(&table.columns, &table.names, findings) {
+        Err(_) if rows.is_empty() => Vec::new(),
+        found => found.map_err(InputError)?,
+    };
+    for at in more {
+        if table.names.is_empty() && at >= sample.width() {
+            findings.warnings.push(format!("column {} is in none of the first rows", at + 1));
+        }
         let mut other = first_column.clone();
         other.columns.role_at(at).and_then(|role| other.columns[role].take());
         other.columns[Role::Followee] = Some(at);

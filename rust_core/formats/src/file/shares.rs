@@ -54,7 +54,13 @@ impl Share {
 
     fn decode(&self, spans: &[Span], decoder: &Decoder) -> Decoded {
         let chunk = decoder.decode_spans(&self.text, spans, self.clock);
-        Decoded { warning: decoder.reads_table().then(|| odd_id(&chunk.events)).flatten(), chunk }
+        Decoded {
+            warning: decoder
+                .reads_table()
+                .then(|| odd_id(&chunk.events, decoder.has_kinds()))
+                .flatten(),
+            chunk,
+        }
     }
 
     /// False if another thread has it, or had it.

@@ -8,10 +8,12 @@ use smallvec::SmallVec;
 use super::object::{self, Object};
 use super::template::{Marks, ValueIndex, Values, Written};
 use crate::batch::reject::{Fault, excerpt};
-use crate::decode::row::builder::Builder;
+use crate::decode::row::builder::{self, Builder};
 use crate::decode::row::cell::{Cell, Row};
 use crate::decode::row::key::Key;
 use crate::decode::row::{columns, logical};
+use crate::events::{Event, Op};
+use crate::ids::UserId;
 use crate::plan::Role;
 use crate::words::{self, Float};
 use crate::{Base64Ids, Cause, Format, Options, TimeUnit};
@@ -188,6 +190,8 @@ pub(crate) struct RowRecipe {
     /// Nothing says how a connector would have written its values.
     is_untyped: bool,
     has_delete_mark: bool,
+    /// It has the two ends first, and then at most an operation, a time and a weight.
+    is_pair: bool,
 }
 
 impl RowRecipe {
@@ -200,7 +204,7 @@ impl RowRecipe {
         let columns = columns::resolve(row.names(), options)?;
         let mut locate =
             |role, (name, json)| (marks.want(json), schema.type_of(name, role, options));
-        let mut cells = SmallVec::new();
+        let mut cells = SmallVec::<[_; 4]>::new();
         for role in Role::ALL {
             let nested = || role.named(options).and_then(|path| Some((path, row.nested(path)?)));
             if let Some(field) = columns[role].map(|at| row.field(at)).or_else(nested) {
@@ -211,12 +215,53 @@ impl RowRecipe {
         let is_end =
             |at| [Role::Follower, Role::Followee].iter().any(|&it| columns[it] == Some(at));
         let id = row.position("id").filter(|&at| options.key_column.is_none() && !is_end(at));
+        let is_pair = matches!(&cells[..], [(Role::Follower, ..), (Role::Followee, ..), rest @ ..]
+            if rest.iter().all(|(role, ..)| matches!(role, Role::Op | Role::Time | Role::Weight)));
         Ok(Self {
+            is_pair: is_pair
+                && options.format != Format::Debezium
+                && options.separator().is_none()
+                && options.op_word.is_empty()
+                && (Role::Op.named(options).is_none() || columns[Role::Op].is_some()),
             cells,
             id: id.map(|at| locate(Role::Key, row.field(at))),
             is_untyped: options.rules.decodes_base64 && schema.types.is_none(),
             has_delete_mark: columns[Role::Deleted].is_some(),
         })
+    }
+
+    /// A shorter way for a record with no key. `None`, with nothing added, unless it is a plain
+    /// follow or unfollow.
+    #[inline(always)]
+    pub(super) fn push_pair(
+        &self,
+        values: Values<'_, '_>,
+        builder: &mut Builder<'_>,
+    ) -> Option<()> {
+        let (true, [from, to, rest @ ..]) = (self.is_pair, &self.cells[..]) else { return None };
+        let (from, to) = (from.2.cell(values, from.1), to.2.cell(values, to.1));
+        let (Cell::Text(from), Cell::Text(to)) = (&from, &to) else { return None };
+        let (first, second) = (UserId::parse(from).ok()?, UserId::parse(to).ok()?);
+        let (mut op, mut time, mut weight) = (Op::Follow, Cell::Missing, Cell::Missing);
+        for &(role, slot, kind) in rest {
+            match role {
+                Role::Time => time = kind.cell(values, slot),
+                Role::Weight => weight = kind.cell(values, slot),
+                _ => match kind.cell(values, slot).written()? {
+                    "follow" => {}
+                    "unfollow" => op = Op::Unfollow,
+                    _ => return None,
+                },
+            }
+        }
+        let event = Event { op, first, second };
+        builder
+            .push_written(builder::Written {
+                event,
+                time: time.written(),
+                weight: weight.written(),
+            })
+            .ok()
     }
 
     #[inline(always)]

@@ -110,7 +110,14 @@ impl Recipe {
             Self::Tombstone => builder.tombstone(&keys.read(key, options)),
             Self::Debezium(recipe) => recipe.decode(values, &keys.read(key, options), builder),
             Self::Row(recipe) => {
-                let (key, mut row) = (keys.read(key, options), Row::default());
+                let key = keys.read(key, options);
+                if key.digest.is_none()
+                    && !key.names_a_row
+                    && recipe.push_pair(values, builder).is_some()
+                {
+                    return Ok(());
+                }
+                let mut row = Row::default();
                 recipe.fill(&mut row, values, &key);
                 recipe.push(&row, &key, builder)
             }

@@ -24,8 +24,13 @@ pub(super) fn is_no_link(cell: &Cell<'_>, options: &Options) -> bool {
 }
 
 /// `None` if the cell is no list.
-#[inline]
+#[inline(always)]
 pub(super) fn followees<'a>(cell: &'a Cell<'_>, options: &'a Options) -> Option<Vec<Cell<'a>>> {
+    let is_one = matches!(cell, Cell::Text(text) if !text.is_empty());
+    if is_one && options.list_separator.is_none() { None } else { items(cell, options) }
+}
+
+fn items<'a>(cell: &'a Cell<'_>, options: &'a Options) -> Option<Vec<Cell<'a>>> {
     match cell {
         _ if is_no_link(cell, options) => Some(Vec::new()),
         Cell::Text(text) => {

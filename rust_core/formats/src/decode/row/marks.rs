@@ -27,7 +27,7 @@ pub(crate) fn kind_meaning(word: &str, options: &Options) -> Option<Meaning> {
 }
 
 /// Whether the row keeps a follow that has ended, as a table with soft deletes does.
-#[inline]
+#[inline(always)]
 pub(crate) fn is_removed(row: &Row<'_>, options: &Options, now: Time) -> bool {
     row[Role::Ended]
         .written()
