@@ -75,6 +75,7 @@ def test_a_table_is_taken_in_any_form_and_ids_stand_in_where_it_is_silent():
     numbered = Graph.from_edges([(1, 2)], algorithm="weak")
     with pytest.warns(UserWarning, match="1 rows have no usable id"):
         assert label(numbered, pd.DataFrame({"id": [1, None], "name": ["One", "?"]})) == "One, 2"
+    assert label(numbered, {"id": ["1.0", "2.0"], "name": ["One", "Two"]}) == "One, Two"
     with pytest.warns(UserWarning, match="name= chooses among 'id', 'city'"):
         assert label(numbered, {"id": [1], "city": ["Oslo"]}) == "1, 2"
     with pytest.raises(ValueError, match="name= names no column: 'nick' is not among 'Label'"):

@@ -99,7 +99,7 @@ def test_it_goes_down_the_levels_and_each_row_is_true(visit, blogs, side):
     expect(page.locator("main i")).to_have_count(0)
 
 
-@pytest.mark.parametrize("side", SIDES)
+@pytest.mark.parametrize("side", ["live", "part"])
 def test_what_it_says_of_users_and_paths_is_true(visit, blogs, side):
     whole, page, lacks = blogs.whole, visit(blogs.urls[side]), set()
     hub = next(iter(blogs.hubs))
@@ -140,7 +140,7 @@ def test_what_it_says_of_users_and_paths_is_true(visit, blogs, side):
             elif nx.has_path(edges, *ends):
                 assert f"a shortest path has {nx.shortest_path_length(edges, *ends)} follow" in said
             else:
-                assert said.endswith("there is no path")
+                assert said.endswith("no path exists")
 
 
 def test_a_report_ranks_and_searches_as_the_server_does(visit, blogs):

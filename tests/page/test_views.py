@@ -174,8 +174,8 @@ def test_it_works_by_keyboard_alone(visit, urls):
     expect(page.locator(".sentence")).to_contain_text("alone")
 
 
-def test_the_filter_keeps_what_is_being_typed_and_is_there_on_the_way_back(visit, url):
-    page = visit(url)
+def test_the_filter_keeps_what_is_being_typed_and_is_there_on_the_way_back(visit, urls):
+    page = visit(urls["live"])
     page.get_by_label("From size").press_sequentially("3")
     page.keyboard.press("Tab")
     page.keyboard.type("50")
@@ -188,8 +188,8 @@ def test_the_filter_keeps_what_is_being_typed_and_is_there_on_the_way_back(visit
     expect(page.locator("#list .community").first).to_be_focused()
 
 
-def test_by_touch_it_pages_and_filters_and_keeps_the_readers_place(visit, url):
-    page = visit(url, **PHONE)
+def test_by_touch_it_pages_and_filters_and_keeps_the_readers_place(visit, urls):
+    page = visit(urls["report"], **PHONE)
     for step, rows in ("Next", 15), ("Previous", 30), ("Next", 15), ("Previous", 30):
         page.get_by_role("link", name=step).tap()
         expect(column(page, 3)).to_have_count(rows)

@@ -93,7 +93,7 @@ def test_names_are_searched_and_read_again_but_never_stored(background, files, t
     client = Client(run.url)
     for typed in "zoë", "ZOE", unicodedata.normalize("NFD", "Zoë"), " ｚｏｅ ":  # noqa: RUF001
         assert found(typed) == ["5", "007"]
-    assert found("nasa") == ["3", "x"] and found("obama  barack") == ["2"]
+    assert found("nasa") == ["3", "x"] and found("a")[0] == "x" and found("obama  barack") == ["2"]
     assert found("STRASSE") == ["4"] and found("elan") == ["Élan-9"] and found("7") == ["007"]
     assert found("x") == ["x"] and found(".*") == found("\u0301") == []
     assert client.search("zoe", 1).truncated and not client.search("zoe", 2).truncated

@@ -6,6 +6,9 @@ const SPECIAL = new RegExp(`[${Object.keys(PLAIN).join("")}]`, "g");
 export const fold = (text) =>
   text.trim().replace(/\s+/g, " ").normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase().replace(SPECIAL, (letter) => PLAIN[letter]);
 
+/** What one kind of match is worse than the next. Less than that is the text's length. */
+export const KIND = 1e6;
+
 /** Less is closer, and Infinity is no match. Both are folded. */
 export function closeness(query, text) {
   if (!query || !query.split(" ").every((word) => text.includes(word))) return Infinity;
@@ -15,5 +18,5 @@ export function closeness(query, text) {
     const ends = !/^[\p{Alphabetic}\p{N}]/u.test(text.slice(at + query.length));
     best = Math.min(best, !starts ? 3 : ends ? 1 : 2);
   }
-  return best * 1e6 + [...text].length;
+  return best * KIND + [...text].length;
 }

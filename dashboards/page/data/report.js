@@ -3,10 +3,11 @@
 // Where the report holds only a part of what was asked for, `partial` or `held` says so.
 
 import { Excerpt } from "./excerpt.js";
-import { closeness, fold } from "./matching.js";
+import { KIND, closeness, fold } from "./matching.js";
 import { Refusal } from "./refusal.js";
 import { suggest } from "./suggested.js";
 
+const RANKED = 1000;
 const ORDERS = {
   largest: () => 0,
   smallest: (a, b) => a.size - b.size,
@@ -64,11 +65,12 @@ class Report {
       return { labels: this.#listed(communities).map(label) };
     },
     search: ({ q, limit }) => {
-      const [{ users, names, idOf }, query] = [this.graph, fold(q).trim()];
+      const [{ users, names, idOf, follows, followers }, query] = [this.graph, fold(q).trim()];
       this.#folded ??= [users, names].map((texts) => texts.map(fold));
       const distance = (id, user) => (id === q ? -1 : Math.min(...this.#folded.map((texts) => closeness(query, texts[user]))));
       const distances = users.map(distance);
-      const found = d3.sort(d3.range(users.length).filter((it) => distances[it] < Infinity), (it) => distances[it], (it) => users[it]);
+      const closest = d3.sort(d3.range(users.length).filter((it) => distances[it] < Infinity), (it) => distances[it], (it) => users[it]);
+      const found = d3.sort(closest.slice(0, RANKED), (it) => Math.floor(distances[it] / KIND), (it) => -follows[it] - followers[it]);
       const entry = (user) => ({ user: users[user], name: names[user] || null, community: idOf(user) });
       return { users: found.slice(0, limit).map(entry), truncated: found.length > limit };
     },

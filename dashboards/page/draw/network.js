@@ -115,7 +115,7 @@ export class Network {
   /** Names users in turn, wherever there is room. */
   #label(nodes) {
     const { clientWidth: width, clientHeight: height } = this.box;
-    const most = nodes.length <= 50 ? 50 : LABELS * this.#zoomed.k * Math.min(1, width / 800);
+    const most = nodes.length <= Math.min(50, width / 12) ? 50 : LABELS * this.#zoomed.k * Math.min(1, width / 800);
     const placed = [];
     for (const node of nodes) {
       const text = clipped(nameOf(node.user), LABEL_CHARACTERS);

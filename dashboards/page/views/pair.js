@@ -17,7 +17,7 @@ const shared = (...both) => {
 function listing(name, path, isCut, isPartial, kind = "") {
   const length = path && counted(path.length - 1, "follow");
   const found = isPartial && path?.length > 2 ? `a path of ${length}; a shorter one may exist` : `a shortest path has ${length}`;
-  const verdict = path ? found : isCut ? "none was found, but a path may exist" : "there is no path";
+  const verdict = path ? found : isCut ? "none was found, but a path may exist" : "no path exists";
   const stops = path ? [element("ol", { class: `path ${kind}` }, ...path.map((user) => element("li", {}, userLink(user))))] : [];
   return element("div", { class: "listing" }, element("h3", {}, `${name}: ${verdict}`), ...stops);
 }

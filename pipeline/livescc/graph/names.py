@@ -135,6 +135,8 @@ def _text(frame: pl.DataFrame, column: str | None, is_id: bool) -> pl.Series:
         if is_id and frame.select((values.abs() >= 2**53).any()).item():
             raise ValueError(f"the ids in {column!r} are floats, which have lost digits")
         values = values.cast(pl.String).str.strip_suffix(".0")
+    elif is_id and kind == pl.String and frame[column].str.contains(r"^(-?\d+\.0+)?$").all():
+        values = values.str.replace(r"\.0+$", "")
     try:
         return frame.select(values.cast(pl.String)).to_series()
     except pl.exceptions.PolarsError:

@@ -106,8 +106,16 @@ impl Directory {
         ValueCounts(py.detach(|| view.0.count_values(&self.table)))
     }
 
-    fn search(&self, py: Python, view: &View, typed: &str, limit: usize) -> Vec<u8> {
-        py.detach(|| json(&view.0.search(&self.table, typed, limit)))
+    fn search(
+        &self,
+        py: Python,
+        view: &View,
+        graph: Option<&Graph>,
+        typed: &str,
+        limit: usize,
+    ) -> PyResult<Vec<u8>> {
+        let known = (&self.table, graph.map(|it| &*it.network));
+        py.detach(|| Ok(json(&view.0.search(known, typed, limit).map_err(graph_error)?)))
     }
 }
 

@@ -49,7 +49,7 @@ def measure(path: Path) -> list[str]:
     searches = []
     for typed in "munegun", "a", "12345":
         started = time.perf_counter()
-        assert json.loads(directory.search(view, typed, 20))["users"]
+        assert json.loads(directory.search(view, graph.core, typed, 20))["users"]
         searches.append(f"{time.perf_counter() - started:.2f} s")
     sizes = f"{held / 1e6:,.0f} MB ({held / users:.0f} bytes each)", f"{peak / 1e6:,.0f} MB"
     return [f"{users:,}", *sizes, f"{seconds:.1f} s", "; ".join(searches)]

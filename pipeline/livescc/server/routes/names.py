@@ -25,9 +25,10 @@ async def search(
 ) -> Response:
     """Users whose id or name holds every word of `q`, whatever the case or accents."""
     state, view = state_of(request), loaded_view(request)
+    directory, graph = state.status.names.directory, state.graph.core if state.graph else None
     with state.searches:
         async with state.searcher:
-            body = await run_in_threadpool(state.status.names.directory.search, view, q, limit)
+            body = await run_in_threadpool(directory.search, view, graph, q, limit)
     return Response(body, media_type="application/json")
 
 

@@ -37,11 +37,14 @@ pub fn fold(text: &str, out: &mut String) {
 /// Less is closer: the whole text, then whole words, the start of a word, any part, and lastly the
 /// words in any order. Within each, the shorter text.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Closeness(u8, usize);
+pub struct Closeness {
+    pub kind: u8,
+    length: usize,
+}
 
 impl Closeness {
     /// Of an id that was typed exactly.
-    pub const EXACT: Self = Self(0, 0);
+    pub const EXACT: Self = Self { kind: 0, length: 0 };
 }
 
 pub struct Query {
@@ -74,14 +77,14 @@ impl Query {
         let class = |(at, found): (usize, &str)| {
             let (before, after) = (&folded[..at], &folded[at + found.len()..]);
             match (is_edge(before.chars().next_back()), is_edge(after.chars().next())) {
-                _ if found.len() == folded.len() => 0,
-                (true, true) => 1,
-                (true, false) => 2,
-                (false, _) => 3,
+                _ if found.len() == folded.len() => 1,
+                (true, true) => 2,
+                (true, false) => 3,
+                (false, _) => 4,
             }
         };
-        let best = folded.match_indices(&self.folded).map(class).min().unwrap_or(4);
-        Some(Closeness(best, folded.chars().count()))
+        let kind = folded.match_indices(&self.folded).map(class).min().unwrap_or(5);
+        Some(Closeness { kind, length: folded.chars().count() })
     }
 
     /// Of text that is not yet folded. `buffer` is only to save allocations.

@@ -1,18 +1,23 @@
 //! Questions about a view's users that a table of names takes part in.
 
+use std::cmp::Reverse;
 use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
+use foldhash::HashSet;
 use serde::Serialize;
 
 use super::View;
 use super::user_map::SEGMENTS;
 use crate::ids::{IdList, UserId};
 use crate::names::{Closeness, Directory, Query, ValueCounts};
+use crate::network::{GraphError, Network};
 use crate::outcome::CommunityId;
 
 /// The names, and then the ids, are each searched for this long at most.
 const PATIENCE: Duration = Duration::from_secs(1);
+/// Of very many matches, only so many of the closest are ranked by their follows.
+const RANKED: usize = 1000;
 /// So many names are compared between two looks at the clock.
 const SLICE: usize = 4096;
 
@@ -52,10 +57,16 @@ impl Closest {
 }
 
 impl View {
-    /// The users whose name or id holds every word that was typed, closest first.
-    pub fn search(&self, directory: &Directory, typed: &str, limit: usize) -> FoundUsers {
-        // A user can come three times: as typed, by name and by id.
-        let mut closest = Closest { kept: BTreeSet::new(), room: 3 * (limit + 1) };
+    /// The users whose name or id holds every word that was typed. Among matches of one kind, those
+    /// with most follows and followers come first, if there is a `network` to ask.
+    pub fn search(
+        &self,
+        (directory, network): (&Directory, Option<&Network>),
+        typed: &str,
+        limit: usize,
+    ) -> Result<FoundUsers, GraphError> {
+        // A user can come twice, by name and by id, and one of them a third time as typed.
+        let mut closest = Closest { kept: BTreeSet::new(), room: 2 * RANKED + 1 };
         let is_there = |user: UserId| self.users().community(user).is_some();
         if let Ok(user) = UserId::parse(typed) {
             closest.offer(Closeness::EXACT, user, || is_there(user));
@@ -74,17 +85,27 @@ impl View {
             }
             is_late |= !self.search_ids(&query, &mut closest);
         }
-        let (index, mut users) = (self.users(), Vec::<FoundUser>::new());
-        for (_, spelled) in closest.kept {
-            let user = UserId::parse(&spelled).expect("it was an id");
-            let community =
-                index.community(user).filter(|_| users.iter().all(|it| it.user != spelled));
-            let name = directory.name(user).map(Into::into);
-            users.extend(community.map(|community| FoundUser { user: spelled, name, community }));
+        let mut seen = HashSet::default();
+        let kept = closest.kept.iter().filter(|(_, id)| seen.insert(id)).take(RANKED);
+        let kept =
+            kept.map(|(closeness, id)| (closeness, UserId::parse(id).expect("it was an id")));
+        let mut ranked = Vec::new();
+        for (closeness, user) in kept {
+            let links = network.map_or(Ok(0), |network| network.link_count(user))?;
+            ranked.push((closeness.kind, Reverse(links), user));
         }
-        let truncated = is_late || users.len() > limit;
-        users.truncate(limit);
-        FoundUsers { users, truncated, batch: index.stats.batch }
+        ranked.sort_by_key(|&(kind, links, _)| (kind, links));
+        let index = self.users();
+        let found = |&(.., user): &(_, _, UserId)| {
+            let name = directory.name(user).map(Into::into);
+            Some(FoundUser { user: user.to_string(), name, community: index.community(user)? })
+        };
+        let users = ranked.iter().filter_map(found).take(limit).collect();
+        Ok(FoundUsers {
+            users,
+            truncated: is_late || ranked.len() > limit,
+            batch: index.stats.batch,
+        })
     }
 
     /// False if time ran out.

@@ -16,6 +16,11 @@ pub struct NeighbourPage {
 }
 
 impl Network {
+    /// The user's follows and followers; 0 if it is missing.
+    pub fn link_count(&self, user: UserId) -> Result<usize> {
+        Ok(self.by_degree(&self.vertices_of([user].into_iter()))?.first().map_or(0, |it| it.0))
+    }
+
     /// Up to `count` that come after `last`, among the `work` that it reads. `None` for no user.
     pub fn neighbours(
         &self,
