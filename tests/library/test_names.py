@@ -20,7 +20,7 @@ def label(graph, users=None, **columns):
 def test_the_real_pages_are_named_and_typed_at_every_level(shared):
     edges = pl.read_csv(shared / "data/facebook_edges.csv.gz")
     pages = pl.read_csv(shared / "data/facebook_pages.csv.gz")
-    pages = pages.with_columns(coin=pl.col("id").hash(1) % 2, die=pl.col("id").hash(2) % 6)
+    pages = pages.with_columns(coin=pl.col("id") % 2, die=pl.col("id") % 4)
     graph = Graph.from_edges(edges, algorithm="leiden", max_size=500, ids=int)
     names, types = (dict(pages.select("id", it).iter_rows()) for it in ("page_name", "page_type"))
     table = graph.hierarchy(users=pages, name="page_name")

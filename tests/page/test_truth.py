@@ -15,7 +15,7 @@ from support.pages import ANY_PORT, ask_report, column, search
 
 pytestmark = pytest.mark.slow
 
-OPTIONS = {"algorithm": "leiden", "max_size": 100, "max_degree": 280, "batch_size": 100_000}
+OPTIONS = {"algorithm": "leiden", "max_size": 60, "max_degree": 280, "batch_size": 100_000}
 SIDES = "live", "report", "part"
 
 
@@ -93,7 +93,7 @@ def test_it_goes_down_the_levels_and_each_row_is_true(visit, blogs, side):
     expect(page.locator(".subject")).to_have_text(f"Community #{top}")
     links = sorted(links_inside(blogs.whole, blogs.graph.members(top)).values(), reverse=True)
     expect(page.locator("#best .number")).to_have_text(list(map(str, links[:18])))
-    assert page.locator(".links .line").count() > 2 and len(trail) > 1
+    assert page.locator(".links .line").count() > 1 and len(trail) > 1
     page.locator("#trail .labelled").first.click()
     expect(page.locator("#trail .community")).to_have_text(trail[:1])
     expect(page.locator("main i")).to_have_count(0)

@@ -15,6 +15,7 @@ const CAPTION = 14;
 const MOST_SPREAD = 1.35;
 /** A circle of this radius holds its label. A smaller one has it below. */
 const ROOMY = 34;
+const NARROW = 500;
 const CHARACTER_WIDTH = 6.4;
 const LINE = 13;
 
@@ -219,7 +220,9 @@ export class CommunityMap {
         });
       const tops = isInside ? [LINE * (1.3 - lines.length / 2)] : [node.r + 8, LINE - node.r - 8 - LINE * lines.length];
       const places = tops.map(from).filter((all) => all.every(isFree));
-      placed.push(...(places.find((all) => all.every(isClear)) ?? places[0] ?? []));
+      // On a crowded map, a name that lies on another circle would pass for that one's.
+      const mayOverlap = isInside || width >= NARROW;
+      placed.push(...(places.find((all) => all.every(isClear)) ?? (mayOverlap ? places[0] : null) ?? []));
     }
     const names = this.names.selectAll("text").data(placed).join("text");
     names.attr("x", (it) => it.x).attr("y", (it) => it.y).classed("first", (it) => it.isFirst).text((it) => it.text);
