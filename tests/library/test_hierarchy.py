@@ -11,6 +11,7 @@ from benchmarks.support import real_graphs
 from livescc import Graph, stream
 from support.files import Run, json_lines
 from support.hierarchy import COLUMNS, Levels, NestedModel, after, inside, tree_of
+from support.manual import blocks, check_python
 from support.modularity import fresh_modularity, modularity
 from support.oracle import Model, as_frame, random_events, user_order
 from support.ties import TieModel, with_weights
@@ -235,3 +236,10 @@ def test_a_stream_tells_exactly_the_rows_that_each_batch_changed(saved):
         assert batch.hierarchy["community"].to_list() == sorted(differing)
     assert model.batch > 20
     assert next(stream(path, algorithm="leiden")).hierarchy is None
+
+
+@pytest.mark.parametrize("page", ["docs/hierarchy.md", "docs/guides/graphrag.md"])
+def test_the_examples_give_what_they_show(page, shared, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "graphrag-relationships.csv").symlink_to(shared / "data/graphrag-relationships.csv")
+    check_python(blocks(page, "pycon"))
