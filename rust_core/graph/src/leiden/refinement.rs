@@ -61,7 +61,9 @@ impl Live {
         for run in plan.chunk_by(|a, b| a.1 == b.1) {
             let to = if let Target::Existing(group) = run[0].1 { group } else { self.open() };
             let communities = &mut self.communities;
-            for &(vertex, _) in run {
+            let vertices: Vec<_> = run.iter().map(|&(vertex, _)| vertex).collect();
+            for (index, &vertex) in vertices.iter().enumerate() {
+                edges.look_ahead(&vertices[index..], |other| communities.prefetch(other));
                 let (mut mass, mut links) = (Mass::default(), 0);
                 communities.weighing.links(edges, vertex, |other, weight| {
                     let group = communities.groups[other as usize];

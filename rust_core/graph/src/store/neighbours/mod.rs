@@ -247,6 +247,9 @@ impl Neighbours {
         let start = self.storage().as_ptr();
         prefetch(start);
         prefetch(start.wrapping_add(self.len().min(16)));
+        if let Some(weight) = self.coarse_weights().first() {
+            prefetch(weight);
+        }
     }
 }
 
