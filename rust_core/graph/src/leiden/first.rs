@@ -22,6 +22,7 @@ const EFFORT: Effort = Effort {
     tolerance_down: 1e-4,
     many_links: if cfg!(test) { 1 << 10 } else { 1 << 19 },
     refines_below: usize::MAX,
+    worth_leaving: 0.0,
 };
 
 /// What this revision keeps for each community.

@@ -41,6 +41,7 @@ const EFFORT: Effort = Effort {
     tolerance_down: 2e-3,
     many_links: if cfg!(test) { 1 << 10 } else { 1 << 19 },
     refines_below: usize::MAX,
+    worth_leaving: 0.007,
 };
 
 /// All counts are since the last whole run.
@@ -85,6 +86,7 @@ impl Schedule {
         let edges = live.communities.all_ends / 2;
         let one_in = match () {
             _ if has_waited && shift.abs() > SLIGHT_SHIFT => 1024,
+            _ if !has_waited && self.is_filling_in(live, size) => 1 << urgency.min(2),
             _ if has_waited || !USUAL_SHIFT.contains(&shift) => 64,
             _ if is_small(edges) => 1 << urgency.max(4),
             _ if self.is_growing(size) => 1 << urgency,
@@ -98,6 +100,13 @@ impl Schedule {
     /// A growing graph soon has its next whole run.
     fn is_growing(&self, size: u64) -> bool {
         4 * size.saturating_sub(self.size_then) >= 3 * self.changes
+    }
+
+    /// While a large graph has few edges for each user, its modularity falls as it grows, whatever
+    /// its circles do, and most moves are soon undone.
+    fn is_filling_in(&self, live: &Live, size: u64) -> bool {
+        let edges = live.communities.all_ends / 2;
+        self.is_growing(size) && !is_small(edges) && 6 * edges < 5 * size
     }
 
     /// If it comes `after_local_steps`, what it gains shows how far those fall behind.
@@ -134,6 +143,7 @@ impl Schedule {
         (changes, size): (u64, u64),
     ) {
         let mut to_move = 4 * WORK_PER_BATCH + WORK_PER_CHANGE * changes;
+        to_move /= if self.is_filling_in(live, size) { 8 } else { 1 };
         live.settle(batch, &mut to_move);
         let is_whole_near = self.has_large_community || self.is_growing(size);
         let earned = WORK_PER_BATCH + if is_whole_near { 0 } else { WORK_PER_CHANGE * changes };

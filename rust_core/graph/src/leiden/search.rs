@@ -10,6 +10,7 @@ const CAREFUL: Effort = Effort {
     tolerance_down: 1e-4,
     many_links: MANY_LINKS,
     refines_below: usize::MAX,
+    worth_leaving: 0.0,
 };
 
 /// The tolerance among users themselves in a large graph, where passes are dear. The levels above

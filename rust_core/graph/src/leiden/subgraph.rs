@@ -110,12 +110,17 @@ impl<L: EdgeLink> Subgraph<L> {
         let own = outside.len();
         let start = |node: usize| if alone { node } else { node.min(own) } as u32;
         let mut found = Clustering::new(&level, (0..level.volumes.len()).map(start).collect());
-        if solver.improve(&level, &mut found) == 0.0 {
+        let gain = solver.improve(&level, &mut found);
+        if gain == 0.0 {
             return Departures::new();
         }
         // Of the parts that join no neighbour, the largest is the one that stays.
         let stays = (own..found.volumes.len())
             .max_by(|&a, &b| found.volumes[a].total_cmp(&found.volumes[b]));
+        let leaving = level.volume() - stays.map_or(0.0, |part| found.volumes[part]);
+        if gain < solver.effort.worth_leaving * leaving {
+            return Departures::new();
+        }
         let leavers = members
             .into_iter()
             .zip(&found.of[own..])

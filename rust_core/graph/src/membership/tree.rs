@@ -81,7 +81,10 @@ impl Tree {
         let (mut leaves, mut open) = (Vec::new(), vec![id]);
         while let Some(id) = open.pop() {
             let (before, level) = (open.len(), self.get(id).map(|row| row.level));
-            open.extend(self.children(id).filter(|it| Some(self.rows[it].level) > level));
+            open.extend(
+                self.children(id)
+                    .filter(|it| level.is_some_and(|level| self.rows[it].level > level)),
+            );
             leaves.extend((open.len() == before).then_some(id));
         }
         leaves

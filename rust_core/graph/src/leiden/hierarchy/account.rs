@@ -10,7 +10,7 @@ use crate::leiden::weights::Mass;
 
 /// The drift that makes a search due, as a share of modularity. Each community draws its own limit
 /// from this range, or all would be due in the same batch.
-const DRIFT: std::ops::Range<f64> = 0.012..0.03;
+const DRIFT: std::ops::Range<f64> = 0.02..0.06;
 /// Shares are taken of this at the least, or in a community with no circles all would seem large.
 const LEAST_MODULARITY: f64 = 0.1;
 /// The most ends of edges that a search reads for each change, and for any number of changes.
@@ -68,7 +68,7 @@ impl Account {
         let volume = self.volume.max(1) as f64;
         let expected = self.added as f64 * self.within_children as f64 / volume;
         let drift =
-            ((self.added_within as f64 - expected).abs() + self.moved as f64 / 4.0) / volume;
+            ((self.added_within as f64 - expected).abs() + self.moved as f64 / 8.0) / volume;
         let draw = f64::from(shuffle(id as u32, self.volume)) / f64::from(u32::MAX);
         let limit = DRIFT.start + draw * (DRIFT.end - DRIFT.start);
         (has_children && drift > limit * self.modularity.max(LEAST_MODULARITY))

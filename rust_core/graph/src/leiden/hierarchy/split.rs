@@ -21,6 +21,11 @@ const LEAST_MODULARITY: f64 = 1e-9;
 /// Of Leiden's method, after each search of a small community.
 const FURTHER_ITERATIONS: usize = 1;
 
+/// In a tiny community, whether a split is found depends on the order of visits. So before one is
+/// left whole it is searched in other orders, for as many ends of edges as this.
+const WORK_FOR_ATTEMPTS: u64 = 1 << 10;
+const MOST_ATTEMPTS: u64 = 12;
+
 /// What all searches of a batch share.
 #[derive(Clone, Copy)]
 pub(super) struct Splitter<'s> {
@@ -42,16 +47,31 @@ pub(super) struct Split {
 impl Splitter<'_> {
     /// For a group of the tier `above`, whose children are in `tier`.
     pub(super) fn split(self, above: &Tier, parent: Group, tier: &Tier, due: Due) -> Split {
-        match self.weighing.0 {
-            None => self.split_as::<u32>(above, parent, tier, due),
-            Some(_) => self.split_as::<Weighted>(above, parent, tier, due),
-        }
+        let attempt = |number| match self.weighing.0 {
+            None => self.split_as::<u32>((above, parent, tier), due, number),
+            Some(_) => self.split_as::<Weighted>((above, parent, tier), due, number),
+        };
+        let first = attempt(0);
+        let attempts = match first.children {
+            None => (WORK_FOR_ATTEMPTS / first.account.ends.max(1)).min(MOST_ATTEMPTS),
+            Some(_) => 0,
+        };
+        (1..=attempts).map(attempt).find(|split| split.children.is_some()).unwrap_or(first)
     }
 
-    fn split_as<L: EdgeLink>(self, above: &Tier, parent: Group, tier: &Tier, due: Due) -> Split {
+    fn split_as<L: EdgeLink>(
+        self,
+        (above, parent, tier): (&Tier, Group, &Tier),
+        due: Due,
+        attempt: u64,
+    ) -> Split {
         let Self { edges, resolution, tallies, pool, .. } = self;
         let before = above[parent].account.as_deref().copied().unwrap_or_default();
-        let flat = self.gather::<L>(above, parent, above[parent].id ^ before.turnover << 24);
+        let flat = self.gather::<L>(
+            above,
+            parent,
+            (above[parent].id ^ before.turnover << 24).wrapping_add(attempt),
+        );
         let (level, links) = (&flat.level, flat.level.links.len());
         let (volume, is_small) = (level.volume().max(1.0), is_small(links as u64 / 2));
         let (expected, effort) = (resolution / volume, search::effort(is_small, links));
@@ -60,7 +80,7 @@ impl Splitter<'_> {
 
         let standing = (above[parent].children > 0)
             .then(|| Clustering::new(level, standing(&flat.vertices, tier)));
-        let afresh = due == Due::Afresh || standing.is_none();
+        let afresh = due == Due::Afresh || standing.is_none() || attempt > 0;
         let search = afresh.then(|| {
             Search::new(solver, level, is_small, if is_small { FURTHER_ITERATIONS } else { 0 })
         });
@@ -72,9 +92,16 @@ impl Splitter<'_> {
                 mended
             }
         });
+        let plain = || {
+            let mut found = Clustering::singletons(level);
+            solver.improve(level, &mut found);
+            found
+        };
         // Each moves more members than the one before it.
         let candidates =
-            [standing, kept, search.map(|search| search.afresh())].into_iter().flatten();
+            [standing, kept, search.map(|search| search.afresh()), (attempt > 0).then(plain)]
+                .into_iter()
+                .flatten();
         let scored = candidates.map(|found| (score(&found), found));
         let best = scored
             .reduce(|best, next| if beats(next.0, best.0, WORTH_MOVING) { next } else { best });

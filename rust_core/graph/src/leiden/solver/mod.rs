@@ -27,6 +27,8 @@ pub(super) struct Effort {
     pub(super) many_links: usize,
     /// Only a level with fewer links than this is refined.
     pub(super) refines_below: usize,
+    /// Members leave a live community only if that gains this share of their volume.
+    pub(super) worth_leaving: f64,
 }
 
 #[derive(Clone, Copy)]
