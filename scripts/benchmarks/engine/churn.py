@@ -34,10 +34,11 @@ class Runner:
     workers: int
     text_ids: bool = False
     algorithm: Algorithm = "scc"
+    max_size: int | None = None
     seconds: list[float] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.graph = self.stream.load(self.workers, self.text_ids, self.algorithm)
+        self.graph = self.stream.load(self.workers, self.text_ids, self.algorithm, self.max_size)
         self.frames = list(self.stream.batches(text_ids=self.text_ids))
         self.parallel_before = self.graph.counters().parallel_nanos
 

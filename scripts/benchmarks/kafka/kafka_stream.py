@@ -1,9 +1,10 @@
 """Throughput and latency on a real broker, with exactly-once on."""
 
+import gc
 import time
 from bisect import bisect_left
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 from statistics import median, quantiles
 from threading import Event
@@ -31,12 +32,16 @@ WARM_UP_SECONDS, LATENCY_SECONDS = 2, 10
 def confluent_rate(topic: Topic, events: int) -> float:
     # By default, it stops fetching for a second whenever its queue is full.
     settings = {"group.id": "bench", "enable.auto.commit": False, "fetch.queue.backoff.ms": 1}
+    # A short queue and short calls reuse their memory, which doubles its rate.
+    settings["queued.min.messages"] = 10_000
     consumer = confluent_kafka.Consumer({"bootstrap.servers": topic.address, **settings})
     consumer.assign([confluent_kafka.TopicPartition(topic.name, n, 0) for n in range(PARTITIONS)])
     started, count = time.monotonic(), 0
-    with closing(consumer):
+    gc.disable()
+    with closing(consumer), ExitStack() as afterwards:
+        afterwards.callback(gc.enable)
         while count < events:
-            count += len(consumer.consume(min(10_000, events - count), 1))
+            count += len(consumer.consume(min(1_000, events - count), 1))
         return count / (time.monotonic() - started)
 
 

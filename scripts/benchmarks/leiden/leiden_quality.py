@@ -2,7 +2,7 @@
 
 import itertools
 import random
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from statistics import mean, median
 
 import igraph
@@ -82,7 +82,9 @@ def under_a_window(real: RealGraph) -> Iterator[Ints]:
         yield edges[np.searchsorted(times, times[len(edges) - 1] - span, "right") :]
 
 
-def follow(live: Graph, states: Iterator[Ints]) -> Iterator[Ints]:
+def follow(
+    live: Graph, states: Iterator[Ints], weigh: Callable[[pl.DataFrame], pl.DataFrame] | None = None
+) -> Iterator[Ints]:
     """Takes the graph through each set of edges, a batch for each."""
     before = np.array([-1])
     for edges in states:
@@ -93,13 +95,9 @@ def follow(live: Graph, states: Iterator[Ints]) -> Iterator[Ints]:
             a[b.take(np.searchsorted(b, a), mode="clip") != a]
             for a, b in [(keys, before), (before, keys)]
         )
-        live.apply(
-            to_frame(
-                np.concatenate(
-                    [as_events(FOLLOW, pairs(new)), as_events(UNFOLLOW, pairs(gone[gone >= 0]))]
-                )
-            )
-        )
+        events = [as_events(FOLLOW, pairs(new)), as_events(UNFOLLOW, pairs(gone[gone >= 0]))]
+        frame = to_frame(np.concatenate(events))
+        live.apply(weigh(frame) if weigh else frame)
         before = keys
         yield pairs(keys)
 

@@ -55,7 +55,7 @@ def sources(scratch: Path) -> Iterator[Source]:
         yield from (Source(name, FOLDER / name, it, 5) for name, it in SEPARATORS.items())
     path = scratch / "circles.csv"
     pl.DataFrame(planted(1_000_000, 0)[0].edges, ["follower", "followee"]).write_csv(path)
-    yield Source("planted circles, as CSV", path, ",", 2)
+    yield Source("planted circles, as CSV", path, ",", 1)
 
 
 def best_times(turns: int, *contenders: Callable[[], object]) -> list[float]:
@@ -146,6 +146,7 @@ def run() -> list[Table]:
             frame = source.edges()
             files.append([source.name, f"{len(frame):,}", *as_processes(source, Path(folder))])
             library.append([source.name, *loaded(source, frame), *churned(source, frame)])
+            print(files[-1], library[-1], flush=True)
     to_table = ["To `--membership`", "As fast as the script"]
     to_changes = ["To `--changes`", "Its time against one batch"]
     loading = ["`from_edges`", "As fast as PLM", "Modularity against PLM's"]

@@ -14,9 +14,14 @@ def main(source: str, separator: str, has_header: str, target: str) -> None:
     has_names = has_header == "True"
     edges = pl.read_csv(source, separator=separator, has_header=has_names, comment_prefix="#")
     users = pl.concat(edges.get_columns()).unique()
-    numbered = edges.select(pl.all().replace_strict(users, pl.int_range(len(users), eager=True)))
+    # A join is far quicker than `replace_strict`.
+    nodes = users.to_frame("user").with_row_index("node")
+    numbered = (
+        ends.to_frame("user").join(nodes, "user", "left", maintain_order="left")["node"]
+        for ends in edges.get_columns()
+    )
     graph = networkit.Graph(len(users))
-    graph.addEdges(tuple(ends.to_numpy().astype(np.uint64) for ends in numbered.get_columns()))
+    graph.addEdges(tuple(ends.to_numpy().astype(np.uint64) for ends in numbered))
     graph.removeSelfLoops()
     found = networkit.community.PLM(graph).run().getPartition()
     pl.DataFrame({"user": users, "community": found.getVector()}).write_csv(target)

@@ -29,9 +29,15 @@ class Stream:
     events: Ints
     """Rows of op, follower or user, and followee."""
 
-    def load(self, workers: int, text_ids: bool = False, algorithm: Algorithm = "scc") -> Graph:
+    def load(
+        self,
+        workers: int,
+        text_ids: bool = False,
+        algorithm: Algorithm = "scc",
+        max_size: int | None = None,
+    ) -> Graph:
         frame = to_frame(as_events(FOLLOW, self.edges), text_ids)
-        graph = Graph.from_edges(frame, workers, algorithm=algorithm)
+        graph = Graph.from_edges(frame, workers, algorithm=algorithm, max_size=max_size)
         graph.apply(to_frame(as_user_events(ADD_USER, np.arange(self.users)), text_ids))
         return graph
 
