@@ -86,6 +86,9 @@ class Settings:
             if field.is_secret:
                 self._settle_secret(name)
         given = {name: self._given[name].value for name in model.model_fields.keys() & self._given}
+        for name in list(given):
+            if self._is_for_another_command(name, model):
+                del given[name]
         for value in given.values():
             hide_password_of(str(value))
         try:
@@ -125,6 +128,14 @@ class Settings:
         for what, places in idle.items():
             verb = "has" if len(places) == 1 else "have"
             log.warning("%s %s no effect without %s", ", ".join(places), verb, what)
+
+    def _is_for_another_command(self, name: str, model: type[Options]) -> bool:
+        """`users` is a file for `run` and a number for `demo`, and one setting may serve both."""
+        given = self._given[name]
+        if name != "users" or given.precedence is Precedence.FLAG:
+            return False
+        is_number = str(given.value).replace("_", "").isdigit()
+        return is_number == (model.model_fields[name].metavar == "FILE")
 
     def _settle_secret(self, name: str) -> None:
         """Take the secret from the file that NAME_file names, unless it is given more directly."""

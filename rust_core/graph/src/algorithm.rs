@@ -16,6 +16,8 @@ pub(crate) trait Algorithm: Send + Sync + 'static {
     type State: VertexState;
     /// What one worker gathers while a batch is stored.
     type Notes: Default + Send;
+    /// If not, a weighted graph keeps each weight only at the edge's tail.
+    const READS_WEIGHTS: bool = false;
 
     /// Is told of each edge that was added or removed, once at each end, on the worker that owns
     /// that end. One that comes and goes within the batch is told both times.

@@ -8,8 +8,8 @@
 //! The trees depend on the order of neighbours in memory. The pieces do not.
 
 use std::cmp::Reverse;
+use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicU32, AtomicU64};
 
 use crate::error::ensure;
 use crate::membership::Partition;
@@ -23,8 +23,9 @@ pub(crate) const WELL_CONNECTED: usize = 128;
 /// A vertex's place in its tree. Zeros are a root's.
 #[derive(Default)]
 pub(crate) struct Node {
-    /// When it was attached. That is too wide to run out.
-    rank: AtomicU64,
+    /// When it was attached, upper half first. That is too wide to run out, and halves leave no
+    /// padding. It changes only while no other thread reads it.
+    rank: [AtomicU32; 2],
     parent: AtomicU32,
 }
 
@@ -36,7 +37,7 @@ impl Node {
 
     #[inline(always)]
     fn rank(&self) -> u64 {
-        self.rank.load(Relaxed)
+        u64::from(self.rank[0].load(Relaxed)) << 32 | u64::from(self.rank[1].load(Relaxed))
     }
 
     #[inline(always)]
@@ -47,7 +48,8 @@ impl Node {
     #[inline(always)]
     pub(crate) fn set(&self, parent: VertexId, rank: u64) {
         self.parent.store(parent, Relaxed);
-        self.rank.store(rank, Relaxed);
+        self.rank[0].store((rank >> 32) as u32, Relaxed);
+        self.rank[1].store(rank as u32, Relaxed);
     }
 
     pub(crate) fn make_root(&self) {

@@ -93,7 +93,11 @@ pub(crate) struct With<A: Algorithm> {
 
 impl<A: Algorithm> With<A> {
     pub(crate) fn new(algorithm: A, is_weighted: bool) -> Self {
-        Self { store: Store::new(is_weighted), algorithm, assignment: IdAssigner::default() }
+        Self {
+            store: Store::new(is_weighted, A::READS_WEIGHTS),
+            algorithm,
+            assignment: IdAssigner::default(),
+        }
     }
 
     #[inline(always)]

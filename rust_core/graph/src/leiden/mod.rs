@@ -145,6 +145,7 @@ impl Leiden {
 impl Algorithm for Leiden {
     type State = State;
     type Notes = Notes;
+    const READS_WEIGHTS: bool = true;
 
     #[inline]
     fn note(&self, store: &Store<State>, changes: &[EdgeChange], notes: &mut Notes) {

@@ -88,8 +88,8 @@ impl<S: VertexState> Store<S> {
                 (*place, total) = (total, total + *place);
             }
             let (mut sorted, mut targets) = (vec![NONE; total], [0; RUN]);
-            let mut sorted_weights = vec![0.0; if store.is_weighted { total } else { 0 }];
-            let mut weights = weights.clone();
+            let mut sorted_weights = vec![0.0; if store.weighs(side) { total } else { 0 }];
+            let mut weights = weights.clone().take(sorted_weights.len());
             in_runs(edges.clone().map(turn), load, |run| {
                 for (&(vertex, _), target) in run.iter().zip(&mut targets) {
                     *target = places[vertex as usize];
@@ -107,7 +107,7 @@ impl<S: VertexState> Store<S> {
                 let own = places[vertex as usize - 1]..places[vertex as usize];
                 // SAFETY: the store is borrowed whole, and each side's sets are filled by one thread.
                 let set = unsafe { store[vertex].neighbours_mut(side) };
-                *set = match store.is_weighted {
+                *set = match store.weighs(side) {
                     true => {
                         Neighbours::from_weighted(&sorted[own.clone()], &sorted_weights[own], side)
                     }

@@ -133,7 +133,10 @@ impl<S: VertexState> Store<S> {
             }
             let mut added = if adds { 1 } else { -1 };
             let mut reweighs = || {
-                let both = set(vertex, side).set_weight(other, adds.then(|| weights[index]), side);
+                let both = match (self.weighs(side), set(vertex, side)) {
+                    (true, set) => set.set_weight(other, adds.then(|| weights[index]), side),
+                    (false, set) => [adds != set.set(other, adds), adds].map(Coarse::from),
+                };
                 added = i64::from(both[1] != 0) - i64::from(both[0] != 0);
                 (both[0] != both[1]).then(|| reweighed.push(both)).is_some()
             };

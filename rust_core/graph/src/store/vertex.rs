@@ -70,8 +70,9 @@ impl<S> Vertex<S> {
 /// All vertices. A shared borrow reaches their sets only through their locks.
 pub(crate) struct Store<S: VertexState> {
     vertices: Slab<Vertex<S>>,
-    /// Whether every set holds weights, or else none does.
     pub(crate) is_weighted: bool,
+    /// Whether an edge's head has its weight too, and not only its tail.
+    weighs_heads: bool,
 }
 
 impl<S: VertexState> Index<VertexId> for Store<S> {
@@ -84,11 +85,17 @@ impl<S: VertexState> Index<VertexId> for Store<S> {
 }
 
 impl<S: VertexState> Store<S> {
-    pub(crate) fn new(is_weighted: bool) -> Self {
+    pub(crate) fn new(is_weighted: bool, weighs_heads: bool) -> Self {
         const { assert!(size_of::<Vertex<S>>() == 64) };
-        let store = Self { vertices: Slab::default(), is_weighted };
+        let store = Self { vertices: Slab::default(), is_weighted, weighs_heads };
         store.reserve(NONE);
         store
+    }
+
+    /// Whether the sets of that side hold weights.
+    #[inline(always)]
+    pub(super) fn weighs(&self, side: Side) -> bool {
+        self.is_weighted & (self.weighs_heads | (side == Side::Out))
     }
 
     /// One more than the largest vertex that may be present.

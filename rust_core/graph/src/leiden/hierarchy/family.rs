@@ -13,7 +13,7 @@ use std::cmp::Reverse;
 use foldhash::HashSet;
 
 use super::account::{Due, FREE_WORK};
-use super::split::{Split, Splitter};
+use super::split::{Children, Split, Splitter};
 use super::tier::{Tier, TierTrees, serial};
 use crate::leiden::connect::{Fragment, leavers};
 use crate::membership::{Group, Moves, Partition};
@@ -153,29 +153,18 @@ impl Families<'_> {
         due.into_iter().map(|(parent, _)| parent).collect()
     }
 
-    /// Each new child goes on as the old one that it shares most members with, if that is free.
-    fn adopt(&mut self, parent: Group, Split { members, children, account }: Split) {
+    fn adopt(&mut self, parent: Group, Split { children, account }: Split) {
         **self.above[parent].account.get_or_insert_default() = account;
-        let Some(pieces) = children else { return self.drop_children(parent) };
+        let Some(Children { mut groups, roots, movers }) = children else {
+            return self.drop_children(parent);
+        };
         let tier = &mut *self.tier;
-        let mut pairs: Vec<_> = (members.iter().zip(&pieces.of).zip(0u32..))
-            .map(|((&member, &piece), node)| (piece, tier.group(member), node))
-            .filter(|&(_, old, _)| old != NONE)
-            .collect();
-        pairs.sort_unstable();
-        let mut overlaps: Vec<_> = pairs.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)).collect();
-        overlaps.sort_unstable_by_key(|run| (Reverse(run.len()), run[0].2));
-        let (mut groups, mut taken) = (vec![NONE; pieces.roots.len()], HashSet::default());
-        for (piece, old, _) in overlaps.into_iter().map(|run| run[0]) {
-            if groups[piece as usize] == NONE && taken.insert(old) {
-                groups[piece as usize] = old;
-            }
-        }
         groups.iter_mut().filter(|it| **it == NONE).for_each(|group| *group = tier.open(parent));
-        for (&member, &piece) in members.iter().zip(&pieces.of) {
-            tier.assign(member, groups[piece as usize], Some(self.above));
+        for (index, &(member, child)) in movers.iter().enumerate() {
+            movers.get(index + 8).inspect(|coming| tier.prefetch(coming.0));
+            tier.assign(member, groups[child as usize], Some(self.above));
         }
-        groups.into_iter().zip(pieces.roots).for_each(|(group, root)| tier[group].root = root);
+        groups.into_iter().zip(roots).for_each(|(group, root)| tier[group].root = root);
     }
 
     /// Mends the trees after the moves that are not yet `seen`, but for those within `searched`

@@ -17,7 +17,7 @@ use foldhash::HashMap;
 
 use self::family::Families;
 use self::split::Splitter;
-use self::tier::Tier;
+use self::tier::{Tier, grow};
 use super::communities::{Edges, State};
 use super::live::Live;
 use crate::algorithm::{Batch, Divided, Naming};
@@ -138,7 +138,7 @@ impl Hierarchy {
         mut naming: Naming,
     ) -> Divided {
         let (edges, communities) = (batch.edges, &live.communities);
-        self.groups_before.resize(edges.end() as usize, UNMOVED);
+        grow(&mut self.groups_before, edges.end() as usize, || UNMOVED);
         let mut touched = self.count_notes();
         let mut changes = vec![self.follow_top(live, edges, moves, &mut naming)];
         let mut moved = std::mem::take(&mut self.tiers[0].moves);

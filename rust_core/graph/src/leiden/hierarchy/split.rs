@@ -2,6 +2,8 @@
 //!
 //! It writes only to the nodes of the community's own members, so many can run at once.
 
+use std::cmp::Reverse;
+
 use super::account::{Account, Due};
 use super::tier::{Tier, TierTrees};
 use crate::leiden::communities::Edges;
@@ -37,11 +39,39 @@ pub(super) struct Splitter<'s> {
 }
 
 pub(super) struct Split {
-    /// In their turn.
-    pub(super) members: Vec<VertexId>,
-    /// The children, each with a new tree. `None` if modularity finds no split.
-    pub(super) children: Option<Pieces>,
+    /// `None` if modularity finds no split.
+    pub(super) children: Option<Children>,
     pub(super) account: Account,
+}
+
+/// Each is connected, and has a new tree.
+pub(super) struct Children {
+    /// The group that each goes on as, or `NONE` for a new one.
+    pub(super) groups: Vec<Group>,
+    pub(super) roots: Vec<VertexId>,
+    /// The members who are not yet in their child's group, each with the child's index.
+    pub(super) movers: Vec<(VertexId, u32)>,
+}
+
+impl Children {
+    /// Each piece goes on as the old group that it shares most members with, if that is free.
+    fn matching(Pieces { of, roots }: Pieces, members: &[VertexId], old: &[Group]) -> Self {
+        let mut pairs: Vec<_> =
+            of.iter().zip(old).zip(0u32..).map(|((&a, &b), node)| (a, b, node)).collect();
+        pairs.retain(|&(_, old, _)| old != NONE);
+        pairs.sort_unstable();
+        let mut overlaps: Vec<_> = pairs.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)).collect();
+        overlaps.sort_unstable_by_key(|run| (Reverse(run.len()), run[0].2));
+        let (mut groups, mut taken) = (vec![NONE; roots.len()], foldhash::HashSet::default());
+        for (piece, old, _) in overlaps.into_iter().map(|run| run[0]) {
+            if groups[piece as usize] == NONE && taken.insert(old) {
+                groups[piece as usize] = old;
+            }
+        }
+        let all = members.iter().copied().zip(of).zip(old);
+        let movers = all.filter(|&((_, piece), &old)| old == NONE || groups[piece as usize] != old);
+        Self { movers: movers.map(|(mover, _)| mover).collect(), groups, roots }
+    }
 }
 
 impl Splitter<'_> {
@@ -78,8 +108,8 @@ impl Splitter<'_> {
         let solver = &Solver { expected, effort, tallies, pool };
         let score = |found: &Clustering| solver.score(level, found);
 
-        let standing = (above[parent].children > 0)
-            .then(|| Clustering::new(level, standing(&flat.vertices, tier)));
+        let old: Vec<_> = flat.vertices.iter().map(|&member| tier.group(member)).collect();
+        let standing = (above[parent].children > 0).then(|| Clustering::new(level, standing(&old)));
         let afresh = due == Due::Afresh || standing.is_none() || attempt > 0;
         let search = afresh.then(|| {
             Search::new(solver, level, is_small, if is_small { FURTHER_ITERATIONS } else { 0 })
@@ -120,7 +150,8 @@ impl Splitter<'_> {
             turnover: if afresh { 0 } else { before.turnover },
             ..Account::default()
         };
-        Split { members: flat.vertices, children, account }
+        let children = children.map(|pieces| Children::matching(pieces, &flat.vertices, &old));
+        Split { children, account }
     }
 
     fn gather<L: EdgeLink>(self, above: &Tier, parent: Group, seed: u64) -> FlatGraph<L> {
@@ -159,14 +190,13 @@ impl Splitter<'_> {
     }
 }
 
-/// Each member's child, numbered in the order of the members. One that has none is alone.
-fn standing(members: &[VertexId], tier: &Tier) -> Vec<u32> {
+/// The members' groups, numbered in order. One that has none is alone.
+fn standing(groups: &[Group]) -> Vec<u32> {
     let (mut numbers, mut count) = (foldhash::HashMap::default(), 0);
-    let number = |&member: &VertexId| {
-        let group = tier.group(member);
+    let number = |&group: &Group| {
         let number = if group == NONE { count } else { *numbers.entry(group).or_insert(count) };
         count += u32::from(number == count);
         number
     };
-    members.iter().map(number).collect()
+    groups.iter().map(number).collect()
 }

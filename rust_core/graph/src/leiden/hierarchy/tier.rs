@@ -119,8 +119,8 @@ impl Trees for TierTrees<'_> {
 
 impl Tier {
     pub(super) fn reserve(&mut self, end: VertexId, has_trees: bool) {
-        self.seats.resize(end as usize, Seat::default());
-        self.nodes.resize_with(if has_trees { end as usize } else { 0 }, Node::default);
+        grow(&mut self.seats, end as usize, Seat::default);
+        grow(&mut self.nodes, if has_trees { end as usize } else { 0 }, Node::default);
         self.forest.allow_ranks(end.into());
     }
 
@@ -164,7 +164,7 @@ impl Tier {
                 *root = vertex;
                 above.iter_mut().for_each(|above| above[*parent].children += 1);
             }
-            members.push(vertex);
+            grow(members, members.len() + 1, || vertex);
         }
     }
 
@@ -179,6 +179,15 @@ impl Tier {
             self.numbers.give_back(group);
         }
     }
+}
+
+/// Lengthens a list with little room to spare, since every level has several entries for a user.
+#[inline]
+pub(super) fn grow<T>(list: &mut Vec<T>, length: usize, fill: impl FnMut() -> T) {
+    if length > list.capacity() {
+        list.reserve_exact((length - list.len()).max(list.len() / 8).max(2));
+    }
+    list.resize_with(length, fill);
 }
 
 /// Stands in for the user in every tie.

@@ -249,6 +249,7 @@ impl Neighbours {
         prefetch(start.wrapping_add(self.len().min(16)));
         if let Some(weight) = self.coarse_weights().first() {
             prefetch(weight);
+            prefetch(std::ptr::from_ref(weight).wrapping_add(self.len().min(16)));
         }
     }
 }

@@ -4,11 +4,14 @@
 //! edge's tail the lower half too. So both ends know the weight to six digits, which is all that an
 //! algorithm reads, and the exact one is kept once.
 
+use std::hint::select_unpredictable as select;
+
 use super::{
-    BUCKET, Boxed, LONGEST_ARRAY, Neighbours, PLANES_SHIFT, capacity_for, close_gap, matches,
+    BUCKET, Boxed, LONGEST_ARRAY, Neighbours, PLANES_SHIFT, capacity_for, close_gap, home, matches,
     place, position, probe,
 };
 use crate::store::update::{NONE, Side, VertexId};
+use crate::sync::prefetch;
 
 /// The upper half of a weight's bits. Zero stands for no edge.
 pub(crate) type Coarse = u32;
@@ -41,7 +44,7 @@ impl Neighbours {
         f64::from_bits(upper << 32 | lower)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn slot_of(&self, vertex: VertexId) -> Option<usize> {
         match self.storage() {
             table if table.len() > LONGEST_ARRAY => {
@@ -53,7 +56,7 @@ impl Neighbours {
     }
 
     /// Adds the vertex, changes its weight, or removes it. Returns its weight before and after.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn set_weight(
         &mut self,
         vertex: VertexId,
@@ -76,21 +79,23 @@ impl Neighbours {
         });
         let bits = weight.max(f64::MIN_POSITIVE).to_bits();
         let (halves, capacity) = ([(bits >> 32) as u32, bits as u32], self.storage().len());
-        let cells = self.planes_mut().iter_mut().skip(capacity + slot).step_by(capacity);
-        cells.zip(halves).for_each(|(cell, half)| *cell = half);
+        let planes = self.planes_mut();
+        planes[capacity + slot] = halves[0];
+        planes.get_mut(2 * capacity + slot).into_iter().for_each(|lower| *lower = halves[1]);
         [before, halves[0]]
     }
 
     /// Loads the weights that a change of `vertex` is likely to touch.
     #[inline(always)]
     pub(crate) fn prefetch_weight_for(&self, vertex: VertexId) {
-        let capacity = self.storage().len();
-        let slot = match capacity > LONGEST_ARRAY {
-            true => super::home(vertex, capacity),
-            false => self.len(),
-        };
-        for plane in [1, 2] {
-            crate::sync::prefetch(self.planes().as_ptr().wrapping_add(plane * capacity + slot));
+        let (planes, capacity) = (self.planes(), self.storage().len());
+        let bucket = (home(vertex, capacity), BUCKET - 1);
+        let (start, last) = select(capacity > LONGEST_ARRAY, bucket, (0, self.len()));
+        for plane in [capacity, planes.len().wrapping_sub(capacity)] {
+            for offset in [0, last / 2, last] {
+                let within = select(planes.is_empty(), 0, plane.wrapping_add(start + offset));
+                prefetch(self.storage().as_ptr().wrapping_add(within));
+            }
         }
     }
 
@@ -104,11 +109,15 @@ impl Neighbours {
         slot
     }
 
+    #[inline(always)]
     fn remove_at(&mut self, slot: usize, side: Side) {
         let (last, capacity) = (self.len() - 1, self.storage().len());
         let (slots, weights) = self.planes_mut().split_at_mut(capacity);
         let mut follow = |from: usize, to: usize| {
-            weights.chunks_mut(capacity).for_each(|plane| plane[to] = plane[from]);
+            // With one plane, the second copy repeats the first.
+            for start in [0, weights.len() - capacity] {
+                weights[start + to] = weights[start + from];
+            }
         };
         if capacity > LONGEST_ARRAY {
             let was_full = matches(&slots[slot / BUCKET * BUCKET..][..BUCKET], NONE) == 0;
