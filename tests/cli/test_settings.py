@@ -8,6 +8,7 @@ import pytest
 
 from livescc.cli import commands
 from livescc.cli.flags import Command
+from livescc.connectors.users.options import UsersOptions
 from livescc.errors import UsageError
 from livescc.options import model
 from livescc.options.conditions import flag_name
@@ -162,3 +163,14 @@ def test_help_has_examples_and_every_option(name):
         spelling = variable_name(option) if field.is_secret else flag_name(option)[1:]
         assert spelling in text
         assert field.is_secret != any(param.name == option for param in command.params)
+
+
+def test_one_setting_of_users_serves_the_demo_and_a_run(tmp_path):
+    class Demo(model.Options):
+        users: int = Field(5)
+
+    def users(value, options):
+        return Settings({}, fields_of([options]), {"LIVESCC_USERS": str(value)}).get(options).users
+
+    assert (users(1000, Demo), users(1000, UsersOptions)) == (1000, None)
+    assert (users(tmp_path, Demo), users(tmp_path, UsersOptions)) == (5, tmp_path)

@@ -134,8 +134,9 @@ class Settings:
         given = self._given[name]
         if name != "users" or given.precedence is Precedence.FLAG:
             return False
-        is_number = str(given.value).replace("_", "").isdigit()
-        return is_number == (model.model_fields[name].metavar == "FILE")
+        if model.model_fields[name].metavar == "FILE":
+            return str(given.value).isdigit()
+        return not str(given.value).isdigit() and os.path.exists(str(given.value))
 
     def _settle_secret(self, name: str) -> None:
         """Take the secret from the file that NAME_file names, unless it is given more directly."""
