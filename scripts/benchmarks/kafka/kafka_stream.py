@@ -127,6 +127,5 @@ def run() -> list[Table]:
             "kafka-latency",
             ["Events a second", "Median", "99th percentile"],
             latency,
-            is_for_docs=False,
         ),
     ]

@@ -17,6 +17,7 @@ from benchmarks.leiden.leiden_quality import (
     under_a_window,
 )
 from benchmarks.support.real_graphs import FOLDER, RealGraph, read
+from benchmarks.support.shapes import distinct
 from benchmarks.support.streams import Ints
 from benchmarks.support.tables import Table
 from livescc import Graph
@@ -77,7 +78,7 @@ def checkpoints(live: Graph, states: Iterator[Ints]) -> Iterator[Graph]:
 
 
 def nested(real: RealGraph) -> list[str]:
-    loaded = [Graph.from_edges(real.edges, algorithm="leiden", max_size=LIMIT)]
+    loaded = [Graph.from_edges(distinct(real.edges), algorithm="leiden", max_size=LIMIT)]
     phases = (
         checkpoints(Graph(algorithm="leiden", max_size=LIMIT), it(real))
         for it in (growing, turning_over)

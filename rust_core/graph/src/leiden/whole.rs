@@ -12,7 +12,7 @@ use super::flat::FlatGraph;
 use super::gain::Tallies;
 use super::live::Live;
 use super::search::{self, Search, beats, is_small};
-use super::solver::{Clusters, EdgeLink, Solver, Weighted};
+use super::solver::{Clusters, EdgeLink, Level, Solver, Weighted};
 use super::weights::Mass;
 use crate::algorithm::Batch;
 use crate::forest::Forest;
@@ -28,6 +28,8 @@ const WORTH_MOVING: f64 = 0.004;
 const FIRST_SEARCHES: usize = 4;
 /// Of Leiden's method, after each search of a small graph.
 const FURTHER_ITERATIONS: usize = 4;
+/// The same for a large graph whose weights are skewed.
+const SKEWED_ITERATIONS: usize = 2;
 
 impl Live {
     /// Unless the local steps have made the groups `up_to_date`, newcomers have none yet. Afterwards
@@ -50,10 +52,13 @@ impl Live {
             let flat = FlatGraph::<L>::copy(weighed, self.seed, search::rank(is_small), pool);
             let (level, volume) = (&flat.level, flat.level.volume().max(1.0));
             let expected = self.communities.resolution / volume;
-            let effort = search::effort(is_small, level.links.len());
+            let mut effort = search::effort(is_small, level.links.len());
+            let mut iterations = if is_small { FURTHER_ITERATIONS } else { 0 };
+            if !is_small && weighed.1.0.is_some() && is_skewed(level) {
+                (effort.refines_below, iterations) = (usize::MAX, SKEWED_ITERATIONS);
+            }
             let solver = &Solver { expected, effort, tallies, pool };
-            let search =
-                Search::new(solver, level, is_small, if is_small { FURTHER_ITERATIONS } else { 0 });
+            let search = Search::new(solver, level, is_small, iterations);
             let mut found = search.afresh();
             if self.communities.numbers.in_use() > 0 {
                 let (fresh, before) = (solver.score(level, &found), self.communities.modularity());
@@ -110,4 +115,11 @@ impl Live {
         self.forest.allow_ranks(vertices.len() as u64);
         self.pending.clear();
     }
+}
+
+/// Whether few edges hold most of the weight. These form chains and trees, whose borders only
+/// refinement finds.
+fn is_skewed<L: EdgeLink>(level: &Level<L>) -> bool {
+    let mean = level.volume() / level.links.len() as f64;
+    4 * level.links.iter().filter(|link| link.weight().into() >= mean).count() < level.links.len()
 }
