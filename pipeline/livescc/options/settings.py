@@ -136,7 +136,7 @@ class Settings:
             return False
         if model.model_fields[name].metavar == "FILE":
             return str(given.value).isdigit()
-        return not str(given.value).isdigit() and os.path.exists(str(given.value))
+        return not str(given.value).isdigit() and Path(str(given.value)).exists()
 
     def _settle_secret(self, name: str) -> None:
         """Take the secret from the file that NAME_file names, unless it is given more directly."""
