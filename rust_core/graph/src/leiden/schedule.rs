@@ -86,7 +86,7 @@ impl Schedule {
         let edges = live.communities.all_ends / 2;
         let one_in = match () {
             _ if has_waited && shift.abs() > SLIGHT_SHIFT => 1024,
-            _ if !has_waited && self.is_filling_in(live, size) => 1 << urgency.min(2),
+            _ if !has_waited && self.is_filling_in(live, size) => 1 << urgency.min(3),
             _ if has_waited || !USUAL_SHIFT.contains(&shift) => 64,
             _ if is_small(edges) => 1 << urgency.max(4),
             _ if self.is_growing(size) => 1 << urgency,
@@ -143,7 +143,7 @@ impl Schedule {
         (changes, size): (u64, u64),
     ) {
         let mut to_move = 4 * WORK_PER_BATCH + WORK_PER_CHANGE * changes;
-        to_move /= if self.is_filling_in(live, size) { 8 } else { 1 };
+        to_move /= if self.is_filling_in(live, size) { 4 } else { 1 };
         live.settle(batch, &mut to_move);
         let is_whole_near = self.has_large_community || self.is_growing(size);
         let earned = WORK_PER_BATCH + if is_whole_near { 0 } else { WORK_PER_CHANGE * changes };
