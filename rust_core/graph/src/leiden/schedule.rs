@@ -36,6 +36,9 @@ const SLIGHT_SHIFT: f64 = 0.005;
 /// Shares are taken of this at the least, or on a graph with no circles all would seem large.
 const LEAST_MODULARITY: f64 = 0.1;
 
+/// A graph with fewer users and edges can afford its whole runs while it fills in.
+const LEAST_FILLING: u64 = if cfg!(test) { 1 << 9 } else { 1 << 19 };
+
 const EFFORT: Effort = Effort {
     tolerance_up: 5e-3,
     tolerance_down: 2e-3,
@@ -106,7 +109,7 @@ impl Schedule {
     /// its circles do, and most moves are soon undone.
     fn is_filling_in(&self, live: &Live, size: u64) -> bool {
         let edges = live.communities.all_ends / 2;
-        self.is_growing(size) && !is_small(edges) && 6 * edges < 5 * size
+        self.is_growing(size) && size >= LEAST_FILLING && 6 * edges < 5 * size
     }
 
     /// If it comes `after_local_steps`, what it gains shows how far those fall behind.
