@@ -8,10 +8,9 @@ import igraph
 import numpy as np
 import polars as pl
 
-from benchmarks.leiden import leiden_quality
 from benchmarks.leiden.leiden_quality import (
-    BATCHES,
-    CHECKPOINTS,
+    checkpoints,
+    follow,
     growing,
     turning_over,
     under_a_window,
@@ -71,23 +70,17 @@ def of_all_splits(live: Graph) -> float:
     return float(sums[0] / sums[1])
 
 
-def checkpoints(live: Graph, states: Iterator[Ints]) -> Iterator[Graph]:
-    for batch, _ in enumerate(leiden_quality.follow(live, states), 1):
-        if batch % (BATCHES // CHECKPOINTS) == 0:
-            yield live
-
-
 def nested(real: RealGraph) -> list[str]:
-    loaded = [Graph.from_edges(distinct(real.edges), algorithm="leiden", max_size=LIMIT)]
-    phases = (
-        checkpoints(Graph(algorithm="leiden", max_size=LIMIT), it(real))
-        for it in (growing, turning_over)
-    )
-    worst = (
-        np.min([[at_the_top(it), of_all_splits(it)] for it in phase], axis=0)
-        for phase in (loaded, *phases)
-    )
-    return [real.name, *(f"{top:.3f}; {splits:.3f}" for top, splits in worst)]
+    def both(live: Graph) -> list[float]:
+        return [at_the_top(live), of_all_splits(live)]
+
+    def worst(states: Iterator[Ints]) -> list[float]:
+        live = Graph(algorithm="leiden", max_size=LIMIT)
+        return list(np.min([both(live) for _ in checkpoints(follow(live, states))], axis=0))
+
+    loaded = both(Graph.from_edges(distinct(real.edges), algorithm="leiden", max_size=LIMIT))
+    ratios = [loaded, worst(growing(real)), worst(turning_over(real))]
+    return [real.name, *(f"{top:.3f}; {splits:.3f}" for top, splits in ratios)]
 
 
 def weighted(real: RealGraph, orders: int) -> list[str]:
@@ -99,10 +92,7 @@ def weighted(real: RealGraph, orders: int) -> list[str]:
 
     def worst(states: Iterator[Ints]) -> float:
         live = Graph(algorithm="leiden", weights="last")
-        batches = enumerate(leiden_quality.follow(live, states, weigh), 1)
-        return min(
-            at_the_top(live) for batch, _ in batches if batch % (BATCHES // CHECKPOINTS) == 0
-        )
+        return min(at_the_top(live) for _ in checkpoints(follow(live, states, weigh)))
 
     edges = weigh(pl.DataFrame(real.edges, ["follower", "followee"], orient="row"))
     loaded = at_the_top(Graph.from_edges(edges, algorithm="leiden", weights="last"))

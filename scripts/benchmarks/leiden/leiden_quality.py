@@ -106,13 +106,15 @@ def pairs(keys: Ints) -> Ints:
     return np.column_stack([keys >> 32, keys & 0xFFFF_FFFF])
 
 
+def checkpoints(batches: Iterator[Ints]) -> Iterator[Ints]:
+    """Plays all that `follow` does, and stops at a few."""
+    step = BATCHES // CHECKPOINTS
+    return itertools.islice(batches, step - 1, None, step)
+
+
 def worst_checkpoint(users: int, states: Iterator[Ints]) -> float:
     live = Graph(algorithm="leiden")
-    return min(
-        against_igraph(live, users, edges)
-        for batch, edges in enumerate(follow(live, states), 1)
-        if batch % (BATCHES // CHECKPOINTS) == 0
-    )
+    return min(against_igraph(live, users, edges) for edges in checkpoints(follow(live, states)))
 
 
 def moved_at_best(before: Ints, after: Ints) -> int:
