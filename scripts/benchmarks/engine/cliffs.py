@@ -1,4 +1,7 @@
-"""Batches through Python on every shape, and on real graphs under a sliding window."""
+"""Batches through Python on every shape, and on real graphs under a sliding window.
+
+A real graph's edges arrive shuffled, and each expires after a third as many others.
+"""
 
 import time
 from collections.abc import Callable
@@ -24,6 +27,15 @@ HEADER = [
     "Against scipy after every batch",
     "Slowest batch, in scipy runs",
     "As single calls, a second",
+]
+SHOWN = [
+    "social",
+    "sparse random, where a giant appears",
+    "grid",
+    "ring, one edge off and on",
+    "two giants joined and parted",
+    "a celebrity deleted, again and again",
+    "chain in random order",
 ]
 SINGLE_SECONDS, SINGLE_EVENTS = 0.5, 100_000
 
@@ -60,7 +72,8 @@ def measure(name: str, stream: Stream) -> list[object]:
 
 
 def run() -> list[Table]:
-    tables = [Table("shapes", HEADER, [measure(name, make()) for name, make in SHAPES.items()])]
+    rows = [measure(name, make()) for name, make in SHAPES.items()]
+    tables = [Table("shapes", HEADER, rows, shown=SHOWN)]
     if real := [measure(each.name, sliding(each.edges)) for each in real_graphs()]:
-        tables.append(Table("real-graphs", HEADER, real))
+        tables.append(Table("real-graphs", HEADER, real, is_for_docs=False))
     return tables

@@ -104,5 +104,7 @@ def run() -> list[Table]:
         churned = in_new_process(long_churn, path)
     return [
         Table("memory", ["Graph", "Algorithm", "Ids", "Resident bytes for an edge"], sizes),
-        Table("memory-over-time", ["Events", "Users", "Edges", "Resident"], churned),
+        Table(
+            "memory-over-time", ["Events", "Users", "Edges", "Resident"], churned, is_for_docs=False
+        ),
     ]

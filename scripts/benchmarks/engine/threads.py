@@ -100,7 +100,12 @@ def python_threads(edges: Ints, follows: Ints) -> Table:
         [count, f"{rate:,.0f}", f"{rate / rates[0]:.2f}x"]
         for count, rate in zip(counts, rates, strict=True)
     ]
-    return Table("python-threads", ["Python threads", "`add_edge` a second", "Against one"], rows)
+    return Table(
+        "python-threads",
+        ["Python threads", "`add_edge` a second", "Against one"],
+        rows,
+        is_for_docs=False,
+    )
 
 
 def chart(results: dict[str, Rates]) -> Figure:

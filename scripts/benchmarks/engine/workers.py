@@ -26,6 +26,11 @@ def run() -> list[Table]:
     ]
     serial = [["the share of a batch that workers cannot share", f"{quiet[0].serial_share:.0%}"]]
     return [
-        Table("workers", ["Million events a second, by workers", *map(str, WORKERS)], rows),
-        Table("serial-share", ["Timed with one worker", "Measured"], serial),
+        Table(
+            "workers",
+            ["Million events a second, by workers", *map(str, WORKERS)],
+            rows,
+            is_for_docs=False,
+        ),
+        Table("serial-share", ["Timed with one worker", "Measured"], serial, is_for_docs=False),
     ]

@@ -116,7 +116,7 @@ def row_memory() -> Table:
         with ProcessPoolExecutor(2, fresh, max_tasks_per_child=1) as pool:
             remembered, forgotten = pool.map(growth, [ends, ends], [False, True])
         rows.append([f"{len(ends):,}", round((remembered - forgotten) / len(ends))])
-    return Table("row-memory", ["Rows", "Bytes for each"], rows)
+    return Table("row-memory", ["Rows", "Bytes for each"], rows, is_for_docs=False)
 
 
 def run() -> list[Table]:

@@ -146,7 +146,14 @@ def decoding(folder: Path) -> Table:
         [name, *(millions(median(it[name, workers] for it in rounds)) for workers in (1, 2))]
         for name in paths
     ]
-    return Table("decoding", ["Input", "Events/s, 1 worker", "2 workers"], rows)
+    shown = [
+        "JSON events, integer ids",
+        "JSON events, text ids",
+        "edge list",
+        "CSV of events, text ids",
+        "Parquet",
+    ]
+    return Table("decoding", ["Input", "Events/s, 1 worker", "2 workers"], rows, shown=shown)
 
 
 def scaling(path: Path, large: pl.DataFrame) -> Table:
@@ -161,7 +168,12 @@ def scaling(path: Path, large: pl.DataFrame) -> Table:
             seconds.append(len(frame) / run_rate(path))
         times = [f"{taken:.2f} s" for taken in seconds]
         rows.append([name, *times, f"{seconds[1] / seconds[0]:.1f}"])
-    return Table("input-scaling", ["Ten times the events, as", "Small", "Large", "Ratio"], rows)
+    return Table(
+        "input-scaling",
+        ["Ten times the events, as", "Small", "Large", "Ratio"],
+        rows,
+        is_for_docs=False,
+    )
 
 
 def run() -> list[Table]:

@@ -1,4 +1,8 @@
-"""What the library adds around the engine: taking edges in, listing them, and `stream`."""
+"""What the library adds around the engine: taking edges in, listing them, and `stream`.
+
+The graph has 10 million generated follows among a million users, and each time is the median of
+three. `stream` and `livescc run` are whole processes that read CSV.
+"""
 
 import subprocess
 import sys
@@ -104,9 +108,14 @@ def small_batches() -> Table:
     rounds = [map(float, subprocess.check_output(command).split()) for _ in range(ROUNDS)]
     cases = zip(["no one moves", "one user moves"], zip(*rounds, strict=True), strict=True)
     rows = [[name, f"{median(seconds) * 1e6:.0f} µs"] for name, seconds in cases]
-    return Table("small-batches", ["`apply` on a polars frame of one event", "Time"], rows)
+    return Table(
+        "small-batches", ["`apply` on a polars frame of one event", "Time"], rows, is_for_docs=False
+    )
 
 
 def run() -> list[Table]:
     edges = pl.DataFrame(social_edges(USERS, EDGES), ["follower", "followee"], orient="row")
-    return [Table("library", HEADER, [*frames(edges), *streams(edges)]), small_batches()]
+    return [
+        Table("library", HEADER, [*frames(edges), *streams(edges)], is_for_docs=False),
+        small_batches(),
+    ]

@@ -147,4 +147,8 @@ def run() -> list[Table]:
         rounds = [[seconds() for seconds in timers] for _ in range(REPEATS)]
         plain, *framed = map(min, zip(*rounds, strict=True))
         rows.append([name, f"{RECORDS / plain:,.0f}", *(f"{plain / it:.2f}x" for it in framed)])
-    return [Table("schemas", ["Records", "As JSON, a second", "Avro", "Protobuf"], rows)]
+    return [
+        Table(
+            "schemas", ["Records", "As JSON, a second", "Avro", "Protobuf"], rows, is_for_docs=False
+        )
+    ]

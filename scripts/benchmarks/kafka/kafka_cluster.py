@@ -1,5 +1,9 @@
 """How long a cluster's ordinary life holds livescc up, beside a confluent-kafka consumer.
 
+Each figure is the longest stall of any partition on three local brokers, at ten events a second
+each. The controller notices a frozen broker after 6 seconds. The plain consumer writes nothing,
+joins no group, refreshes its metadata every second and times out after two.
+
 tests/kafka/test_cluster.py plays the same scenarios, and checks the output.
 """
 
@@ -256,4 +260,8 @@ def run() -> list[Table]:
         with Deployment(brokers, "follows", events, Path(scratch)) as live:
             for scenario in SCENARIOS:
                 rows.append([scenario.__doc__, *(f"{gap:.1f} s" for gap in live.play(scenario))])
-    return [Table("kafka-cluster", ["Longest gap", "livescc", "confluent-kafka"], rows)]
+    return [
+        Table(
+            "kafka-cluster", ["Longest gap", "livescc", "confluent-kafka"], rows, is_for_docs=False
+        )
+    ]

@@ -179,5 +179,5 @@ def run() -> list[Table]:
     header = ["Shape", "Levels", "Events/s", "Against no limit", "Slowest batch"]
     return [
         Table("hierarchy", ["With a limit of 100", "livescc", "Beside", "Ratio"], rows),
-        Table("hierarchy-shapes", header, list(map(shape, SHAPES))),
+        Table("hierarchy-shapes", header, list(map(shape, SHAPES)), is_for_docs=False),
     ]

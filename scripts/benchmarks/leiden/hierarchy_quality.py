@@ -1,4 +1,7 @@
-"""How good weighted communities and the splits of a hierarchy are, beside igraph's run afresh."""
+"""How good weighted communities and the splits of a hierarchy are, beside igraph's run afresh.
+
+A cell of the hierarchy's table has the top level, and then all splits, weighed by their edges.
+"""
 
 import random
 from collections.abc import Iterator
@@ -107,10 +110,16 @@ def run() -> list[Table]:
     heavy = [weighted(real, orders) for real in graphs for orders in (1, 6)]
     print(*heavy, sep="\n", flush=True)
     return [
-        Table("leiden-weights", ["Graph", "Weights", "Loaded", "Growing", "Under a window"], heavy),
+        Table(
+            "leiden-weights",
+            ["Graph", "Weights", "Loaded", "Growing", "Under a window"],
+            heavy,
+            is_for_docs=False,
+        ),
         Table(
             "hierarchy-quality",
             ["Graph", "Loaded", "Growing", "Turning over"],
             list(map(nested, graphs)),
+            is_for_docs=False,
         ),
     ]

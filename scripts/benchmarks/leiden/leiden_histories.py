@@ -110,4 +110,4 @@ def run() -> list[Table]:
         worst = min(it.at_once for it in found), min(it.after_calm for it in found)
         rows.append([change, len(found), *(f"{ratio:.3f}" for ratio in worst)])
     header = ["What changes", "Phases", "The worst at its end", "The worst after the calm"]
-    return [Table("leiden-histories", header, rows)]
+    return [Table("leiden-histories", header, rows, is_for_docs=False)]

@@ -88,4 +88,4 @@ def row(batch_size: int) -> list[str]:
 
 def run() -> list[Table]:
     header = "Batch", "Events/s without", "With, against without", "Time in metrics"
-    return [Table("metrics-cost", header, [row(size) for size in BATCH_SIZES])]
+    return [Table("metrics-cost", header, [row(size) for size in BATCH_SIZES], is_for_docs=False)]

@@ -63,4 +63,4 @@ def run() -> list[Table]:
         )
         print(*rows[-1], flush=True)
     header = ["Graph", "Users asked", "Followees of followees", '`scope="all"`', "Ratio"]
-    return [Table("suggestions", header, rows)]
+    return [Table("suggestions", header, rows, is_for_docs=False)]

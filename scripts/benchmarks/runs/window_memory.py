@@ -47,4 +47,4 @@ def run() -> list[Table]:
         peak, edges = serve(ids == "integer")
         rows.append([ids, f"{edges:,}", f"{peak / 1e6:.0f} MB"])
     header = ["Ids", "Live edges", "Peak memory"]
-    return [Table("window-memory", header, rows)]
+    return [Table("window-memory", header, rows, is_for_docs=False)]

@@ -170,7 +170,7 @@ def side_by_side(path: Path) -> list[Table]:
     ]
     return [
         Table("shards", ["", "One process", "Two shards", "Ratio"], costs),
-        Table("shards-units", ["With two shards", "Measured"], units),
+        Table("shards-units", ["With two shards", "Measured"], units, is_for_docs=False),
         sizing(
             user_bytes=median(2, "own_growth") / USERS,
             edge_bytes=on_shards / EDGES,

@@ -56,7 +56,7 @@ def under_a_cap(path: Path, labels: Ints) -> Table:
         attempt(f"{NODES} shards on {NODES} nodes, with a snapshot", "--shards", NODES, *options)
         attempt(f"{NODES - 1} shards, from that snapshot", "--shards", NODES - 1, *options)
     header = ["Run", "Outcome", "The coordinator's peak", "The highest of the others"]
-    return Table("shards-cap", header, rows)
+    return Table("shards-cap", header, rows, is_for_docs=False)
 
 
 def run() -> list[Table]:

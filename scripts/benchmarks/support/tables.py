@@ -1,8 +1,8 @@
 """Markdown tables, and the blocks in docs/ that hold them."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[3]
@@ -17,6 +17,8 @@ class Table:
     """An SVG of the same figures, kept as docs/NAME.svg."""
     is_for_docs: bool = True
     """If not, its rows are only printed."""
+    shown: Collection[str] | None = None
+    """The first cells of the rows that the docs show, if not of all."""
 
     def markdown(self) -> str:
         lines = [self.header, ["---"] * len(self.header), *self.rows]
@@ -29,7 +31,8 @@ class Table:
             return
         opening = f"<!-- table:{self.name} -->"
         block = re.compile(f"{re.escape(opening)}.*?<!-- /table -->", re.DOTALL)
-        filled = f"{opening}\n{self.markdown()}\n<!-- /table -->"
+        rows = [row for row in self.rows if self.shown is None or row[0] in self.shown]
+        filled = f"{opening}\n{replace(self, rows=rows).markdown()}\n<!-- /table -->"
         manual = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
         pages = [page for page in manual if opening in page.read_text()]
         if not pages:
