@@ -51,8 +51,6 @@ __all__ = [
 Column = str | int | None
 """A column's name, or its position from 0."""
 
-_READ_WEIGHTS = ("sum", "last")
-
 MAX_WORKERS = 1024
 WORK_LIMIT = 1_000_000
 """How many edges `why` and `links` (each way) and `suggestions` read at most, by default."""
@@ -195,19 +193,14 @@ class Graph:
         `weight` names the column or the networkx attribute that holds the weights; a matrix gives
         its values. Given alone, it means `weights="sum"`.
         """
-        from livescc.graph.events import Options, read_events
+        from livescc.graph.events import read_events
 
         integers, count = is_integer_type(ids), _worker_count(workers)
         kind = _kind(algorithm, resolution, max_size)
         rule = _core.Rule(weights or (None if weight is None else "sum"), min_weight, max_degree)
         chosen = {"follower": follower, "followee": followee, "op": op, "deleted": deleted}
-        options = Options(
-            list_separator=list_separator,
-            minds_weights=algorithm == "leiden" and not rule.weights,
-            reads_weights=rule.weights in _READ_WEIGHTS,
-            bipartite=bipartite,
-        )
-        events = read_events(frame, chosen | {"weight": weight}, options, is_whole=True)
+        reading = algorithm, rule.weights, list_separator, bipartite
+        events = read_events(frame, chosen | {"weight": weight}, *reading, is_whole=True)
         return cls.wrap(
             _core.Graph.from_edges(*events, integers, count, kind, rule), ids, workers, bipartite
         )
@@ -321,7 +314,7 @@ class Graph:
         """
         from livescc.graph import events
 
-        changes, reads_weights = None, self.weights in _READ_WEIGHTS
+        changes, reads_weights = None, self.weights in events.READ_WEIGHTS
         if (
             follower is followee is op is user is weight is deleted is list_separator is None
             and not bipartite
@@ -331,12 +324,9 @@ class Graph:
                 changes = self._core.apply_plain(ends, self._integers, weights)
         if changes is None:
             chosen = {"follower": follower, "followee": followee, "op": op, "user": user}
-            options = events.Options(
-                list_separator=list_separator, reads_weights=reads_weights, bipartite=bipartite
-            )
-            read = events.read_events(
-                frame, chosen | {"deleted": deleted, "weight": weight}, options
-            )
+            chosen |= {"deleted": deleted, "weight": weight}
+            reading = self.algorithm, self.weights, list_separator, bipartite
+            read = events.read_events(frame, chosen, *reading)
             changes = self._core.apply(*read, self._integers)
             self._is_bipartite |= bipartite
         return _frame(changes) if len(changes) else _no_changes(self._integers).clone()

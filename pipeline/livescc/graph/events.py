@@ -25,6 +25,7 @@ from livescc.graph.tables import InputTable, as_table, is_list
 Chosen = Mapping[str, list[str | int] | str | int | None]
 """For each role, the column that the caller named, or `none`. Followees may have a list of them."""
 
+READ_WEIGHTS = ("sum", "last")
 ROLES = ("op", "user", "follower", "followee")
 _ENDS = ROLES[2:]
 _PLAIN = frozenset(_ENDS), frozenset(ROLES)
@@ -73,9 +74,24 @@ def is_plain(data: object) -> TypeGuard[pl.DataFrame]:
 
 
 def read_events(
-    data: object, chosen: Chosen, options: Options, is_whole: bool = False
+    data: object,
+    chosen: Chosen,
+    algorithm: str,
+    weights: str | None,
+    list_separator: str | None,
+    bipartite: bool,
+    is_whole: bool = False,
 ) -> EventFrame:
-    """Only in a whole table do a column's values give it a role: a batch may not be typical."""
+    """For a graph with this algorithm and these weights.
+
+    Only in a whole table do a column's values give it a role: a batch may not be typical.
+    """
+    options = Options(
+        list_separator=list_separator,
+        minds_weights=is_whole and algorithm == "leiden" and not weights,
+        reads_weights=weights in READ_WEIGHTS,
+        bipartite=bipartite,
+    )
     if options.list_separator == "":
         raise ValueError("list_separator is the text between two followees, such as a comma")
     if chosen.get("weight") is not None and not options.reads_weights:
