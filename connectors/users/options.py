@@ -3,12 +3,15 @@
 from pathlib import Path
 from typing import Annotated
 
-from livescc.options.conditions import needs
+from livescc.options.conditions import Takes, needs
 from livescc.options.model import Field, Options
+
+_SHOWN = needs("listen", "report", "edges", "hierarchy")
+_NO_COUNT = Takes(lambda text: not text.isdigit())
 
 
 class UsersOptions(Options):
-    users: Annotated[Path | None, needs("listen", "report", "edges", "hierarchy")] = Field(
+    users: Annotated[Path | None, _SHOWN, _NO_COUNT] = Field(
         None,
         description="A table with a row for each user: its id, and whatever else is known. It "
         "gives names, labels and traits, and is read again when it changes.",

@@ -8,6 +8,7 @@ import pytest
 
 from livescc.cli import commands
 from livescc.cli.flags import Command
+from livescc.cli.generate import StreamOptions
 from livescc.connectors.users.options import UsersOptions
 from livescc.errors import UsageError
 from livescc.options import model
@@ -166,11 +167,8 @@ def test_help_has_examples_and_every_option(name):
 
 
 def test_one_setting_of_users_serves_the_demo_and_a_run(tmp_path):
-    class Demo(model.Options):
-        users: int = Field(5)
-
     def users(value, options):
         return Settings({}, fields_of([options]), {"LIVESCC_USERS": str(value)}).get(options).users
 
-    assert (users(1000, Demo), users(1000, UsersOptions)) == (1000, None)
-    assert (users(tmp_path, Demo), users(tmp_path, UsersOptions)) == (5, tmp_path)
+    assert (users(1000, StreamOptions), users(1000, UsersOptions)) == (1000, None)
+    assert (users(tmp_path, StreamOptions), users(tmp_path, UsersOptions)) == (50_000, tmp_path)

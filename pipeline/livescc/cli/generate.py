@@ -7,22 +7,25 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from threading import Event
-from typing import ClassVar, Literal, NamedTuple
+from typing import Annotated, ClassVar, Literal, NamedTuple
 
 from livescc import _core
 from livescc.connectors.files.atomic import whole_file
 from livescc.connectors.kafka.client.address import SCHEME
 from livescc.connectors.kafka.client.options import KafkaOptions
-from livescc.options.conditions import KAFKA, Needs
+from livescc.options.conditions import KAFKA, Needs, Takes
 from livescc.options.model import Field, Options, field_validator
 
 TICK_SECONDS = 0.02
 SLICE_EVENTS = 10_000
 DEFAULT_EVENTS = 1_000_000
+_NO_FILE = Takes(lambda text: text.isdigit() or not Path(text).exists())
 
 
 class StreamOptions(Options):
-    users: int = Field(50_000, ge=2, le=10**9, description="Users in the grown network")
+    users: Annotated[int, _NO_FILE] = Field(
+        50_000, ge=2, le=10**9, description="Users in the grown network"
+    )
     follows_per_user: int = Field(
         8, ge=1, le=1000, description="Follows for each user, repeated ones included"
     )

@@ -52,6 +52,13 @@ class Needs:
     holds: Callable[[Use], bool]
 
 
+@dataclass(frozen=True)
+class Takes:
+    """For a name that another command has too: which values of a shared setting are meant here."""
+
+    holds: Callable[[str], bool]
+
+
 def flag_name(option: str) -> str:
     return "--" + option.replace("_", "-")
 

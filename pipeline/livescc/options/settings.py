@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self, TypeVar
 
 from livescc.errors import UsageError
-from livescc.options.conditions import Use, flag_name, unmet
+from livescc.options.conditions import Takes, Use, flag_name, unmet
 from livescc.options.model import Invalid, Option, Options
 from livescc.redaction import hide, hide_password_of
 
@@ -130,13 +130,10 @@ class Settings:
             log.warning("%s %s no effect without %s", ", ".join(places), verb, what)
 
     def _is_for_another_command(self, name: str, model: type[Options]) -> bool:
-        """`users` is a file for `run` and a number for `demo`, and one setting may serve both."""
-        given = self._given[name]
-        if name != "users" or given.precedence is Precedence.FLAG:
-            return False
-        if model.model_fields[name].metavar == "FILE":
-            return str(given.value).isdigit()
-        return not str(given.value).isdigit() and Path(str(given.value)).exists()
+        """A flag belongs to its command, while a variable or a file may serve them all."""
+        value, precedence, _ = self._given[name]
+        stated = (it for it in model.model_fields[name].metadata if isinstance(it, Takes))
+        return precedence is not Precedence.FLAG and not all(it.holds(str(value)) for it in stated)
 
     def _settle_secret(self, name: str) -> None:
         """Take the secret from the file that NAME_file names, unless it is given more directly."""
