@@ -2,7 +2,8 @@
 
 use crate::error::GraphError;
 use crate::membership::{
-    ByIndex, Change, CommunityId, MembershipTable, Moves, Partition, Tree, TreeRow, VertexOrder,
+    ByIndex, Change, CommunityId, Earlier, Group, MembershipTable, Moves, Partition, Stats, Tree,
+    TreeRow, VertexOrder,
 };
 use crate::store::{Coarse, EdgeChange, Edges, Edited, Store, Update, VertexId, VertexState};
 use crate::sync::hooks::back_off;
@@ -101,6 +102,15 @@ pub(crate) trait Levels<S: VertexState> {
     /// Follows an update and its moves, at every level.
     fn divide(&mut self, batch: &Batch<S>, moves: &Moves, naming: Naming) -> Divided;
 
+    /// In place of the first `divide`, to go on from earlier communities. Returns the `ids` and the
+    /// `rows` of a `Whole`.
+    fn begin(
+        &mut self,
+        batch: &Batch<S>,
+        earlier: &Earlier,
+        naming: Naming,
+    ) -> (Vec<CommunityId>, Vec<(TreeRow, bool)>);
+
     /// Takes up a saved tree, once the algorithm is restored. `ids` has each vertex's smallest
     /// community, from vertex 1 on.
     fn restore(
@@ -131,6 +141,25 @@ pub(crate) struct Divided {
     pub(crate) rows: Vec<(TreeRow, bool)>,
 }
 
+/// All communities of a graph, none of which is published yet.
+pub(crate) struct Whole {
+    /// Each vertex's smallest, from vertex 0 on.
+    pub(crate) ids: Vec<CommunityId>,
+    /// Every row of the tree, with whether its members have changed.
+    pub(crate) rows: Vec<(TreeRow, bool)>,
+    /// Only the edges, the last id and the modularity are set.
+    pub(crate) stats: Stats,
+}
+
+/// The communities that a heuristic is to stay near in its first batch.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Start<'s> {
+    /// By vertex, with `NONE` for a newcomer. Empty if there is nothing to go on from.
+    pub(crate) groups: &'s [Group],
+    /// The size limit, if they are to become the smallest communities of a tree.
+    pub(crate) max_size: Option<u32>,
+}
+
 /// What became of a single call.
 pub(crate) enum Single {
     Done {
@@ -146,6 +175,7 @@ pub(crate) struct Batch<'b, S: VertexState> {
     pub(crate) edited: &'b Edited,
     /// The notes may be missing, so the groups must be found from the edges alone.
     pub(crate) afresh: bool,
+    pub(crate) start: Start<'b>,
     /// With the batch's own.
     pub(crate) edge_count: u64,
     pub(crate) pool: &'b Pool,

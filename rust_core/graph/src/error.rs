@@ -11,8 +11,12 @@ pub enum GraphError {
     /// The transport's own words.
     #[error("{0}")]
     ShardLost(String),
-    #[error("only an exact algorithm with no weights can keep its edges on shards")]
+    #[error("only an exact algorithm with no weights can keep its edges on --shards")]
     NeedsAllEdges,
+    #[error(
+        "a graph on shards cannot take another algorithm; make the change once without --shards"
+    )]
+    FixedOnShards,
     #[error("it was made by revision {saved} of Leiden, and this release has {known}: upgrade")]
     LaterRevision { saved: u64, known: u32 },
 }

@@ -37,8 +37,8 @@ pub use api::{
 };
 pub use error::GraphError;
 pub use membership::{
-    ByIndex, Change, CommunityId, EventRule, Flow, Merge, Part, Published, Split, Stats, Tree,
-    TreeRow, VertexOrder,
+    ByIndex, Change, CommunityId, EventRule, Flow, MAX_ID, Merge, Part, Published, Split, Stats,
+    Tree, TreeRow, VertexOrder,
 };
 pub use shards::{FrozenEdges, InProcess, Shard, ShardCounters, ShardsCounters, Transport};
 pub use store::{Adjacency, MAX_VERTEX, NONE, Side, Update, VertexId};

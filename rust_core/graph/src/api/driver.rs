@@ -4,13 +4,13 @@
 //! virtual call for a batch or a single call, and none for an edge.
 
 use std::collections::BTreeMap;
-use std::convert::Infallible;
 
 use super::levels;
-use crate::algorithm::{Algorithm, Batch, Locker, Shared, Single};
+use crate::algorithm::{Algorithm, Batch, Locker, Naming, Shared, Single, Start, Whole};
 use crate::error::{GraphError, ensure};
 use crate::membership::{
-    Change, CommunityId, Flow, Group, IdAssigner, Moves, Partition, Stats, TreeRow, VertexOrder,
+    Change, CommunityId, Earlier, Flow, Group, IdAssigner, Moves, Partition, Stats, TreeRow,
+    VertexOrder, inherit,
 };
 use crate::shards::{Regroup, Remote, Skeleton};
 use crate::store::{Adjacency, Edited, NONE, Neighbours, Side, Store, Update, VertexId};
@@ -31,6 +31,7 @@ pub(crate) struct Request<'r> {
     /// One for each update in a weighted graph, and else none.
     pub(crate) weights: &'r [f64],
     pub(crate) afresh: bool,
+    pub(crate) start: Start<'r>,
     pub(crate) is_numbered: bool,
     /// Whether merges and splits are wanted.
     pub(crate) finds_events: bool,
@@ -55,6 +56,9 @@ pub(crate) trait Driver: Send + Sync {
 
     /// Returns the changes in vertex order, their flows, and the rows of the tree that changed.
     fn batch(&mut self, request: Request, updates: &[Update]) -> Settled;
+
+    /// Fills an empty store, and gives out ids that go on from the earlier ones. It publishes nothing.
+    fn begin(&mut self, request: Request, updates: &[Update], earlier: &Earlier) -> Whole;
 
     /// Copies the edges to empty shards, and keeps a skeleton of them.
     fn hand_over(&mut self, remote: &Remote) -> Result<(), GraphError>;
@@ -148,9 +152,9 @@ fn batch_of<'b, A: Algorithm>(
     edited: &'b Edited,
     request: Request<'b>,
 ) -> Batch<'b, A::State> {
-    let Request { shared: Shared { pool, tuning, .. }, counts, stats, afresh, .. } = request;
+    let Request { shared: Shared { pool, tuning, .. }, counts, stats, afresh, start, .. } = request;
     let edge_count = stats.edges.saturating_add_signed(edited.added_edges);
-    Batch { edges: store.edges(), edited, afresh, edge_count, pool, tuning, counts }
+    Batch { edges: store.edges(), edited, afresh, start, edge_count, pool, tuning, counts }
 }
 
 /// Stores the updates, and has the algorithm follow them. Returns who moved, and what was stored.
@@ -253,14 +257,7 @@ impl<A: Algorithm> Driver for With<A> {
         };
 
         let edges = store.edges();
-        let partition = algorithm.partition(edges.store());
-        let mut list_members = |group, members: &mut Vec<VertexId>| {
-            let inside = |vertex| partition.group(vertex) == group;
-            edges.flood((partition.member(group), partition.size(group)), inside, members);
-            Ok::<(), Infallible>(())
-        };
-        let Ok(()) =
-            assignment.decide((&moves, &edges), &partition, &mut list_members, table, order);
+        assignment.decide_along((&moves, edges), &algorithm.partition(edges.store()), table, order);
         let mut writer = table.lock();
         writer.stats = request.stats_after(writer.stats, added_edges, algorithm.modularity());
         assignment.publish(table, &mut writer);
@@ -271,6 +268,24 @@ impl<A: Algorithm> Driver for With<A> {
             *assignment = IdAssigner::default();
         }
         changes
+    }
+
+    fn begin(&mut self, request: Request, updates: &[Update], earlier: &Earlier) -> Whole {
+        let Request { shared, order, stats: Stats { mut last_id, .. }, .. } = request;
+        let end = earlier.labels.len() as VertexId;
+        self.reserve(shared, end - 1);
+        let Self { store, algorithm, .. } = self;
+        let (_, edited) = regroup(store, algorithm, request, updates);
+        let (ids, rows) = if let Some(levels) = algorithm.levels() {
+            let naming = Naming { table: &shared.table, order, last_id: &mut last_id };
+            levels.begin(&batch_of::<A>(store, &edited, request), earlier, naming)
+        } else {
+            let partition = algorithm.partition(store);
+            let groups: Vec<_> = (0..end).map(|vertex| partition.group(vertex)).collect();
+            (earlier.after(&inherit(&earlier.labels, &groups, order, &mut last_id)), Vec::new())
+        };
+        let (edges, modularity) = (edited.added_edges as u64, algorithm.modularity());
+        Whole { ids, rows, stats: Stats { edges, last_id, modularity, ..Stats::default() } }
     }
 
     fn hand_over(&mut self, remote: &Remote) -> Result<(), GraphError> {

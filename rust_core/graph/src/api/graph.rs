@@ -1,12 +1,16 @@
 //! The graph: its queries, and the ways in for updates.
 
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU32};
 use std::sync::{Arc, OnceLock};
+
+use crossbeam_utils::atomic::AtomicCell;
 
 use super::driver::{Driver, Request};
 use super::edge_reader::{EdgeHome, EdgeReader, OwnStore, StoreAccess};
 use super::image::Image;
-use super::kind::AlgorithmKind;
-use crate::algorithm::{Locker, Shared, Single, Tuning};
+use super::kind::{AlgorithmKind, LATEST_REVISION};
+use crate::algorithm::{Locker, Shared, Single, Start, Tuning};
 use crate::error::GraphError;
 use crate::membership::{
     ByIndex, Change, CommunityId, MembershipTable, Merge, Published, Split, Stats, Tree, TreeRow,
@@ -52,10 +56,13 @@ pub struct Counters {
 ///
 /// Every method may be called from any thread. Updates and queries are linearizable.
 pub struct Graph {
-    kind: AlgorithmKind,
-    is_weighted: bool,
-    shared: Shared,
-    driver: Box<StripedLock<dyn Driver>>,
+    /// These two change only with the driver.
+    pub(super) kind: AtomicCell<AlgorithmKind>,
+    pub(super) is_weighted: AtomicBool,
+    /// Of the heuristic that is to settle the next batches, whichever driver takes them.
+    pub(super) revision: AtomicU32,
+    pub(super) shared: Shared,
+    driver: Box<StripedLock<Box<dyn Driver>>>,
     /// The shards, if the store holds only a skeleton.
     pub(super) remote: OnceLock<Arc<Remote>>,
 }
@@ -86,10 +93,11 @@ impl Graph {
         table.publish(&mut table.lock(), &[]);
         let shared = Shared { table, pool: Pool::new(workers), tuning, poison };
         Self {
-            kind,
-            is_weighted,
+            kind: kind.into(),
+            is_weighted: is_weighted.into(),
+            revision: LATEST_REVISION.into(),
             shared,
-            driver: kind.driver(is_weighted),
+            driver: Box::new(StripedLock::new(kind.driver(is_weighted))),
             remote: OnceLock::new(),
         }
     }
@@ -109,11 +117,12 @@ impl Graph {
     }
 
     pub fn kind(&self) -> AlgorithmKind {
-        self.kind
+        self.kind.load()
     }
 
+    #[inline]
     pub fn is_weighted(&self) -> bool {
-        self.is_weighted
+        self.is_weighted.load(Relaxed)
     }
 
     pub fn pool(&self) -> &Pool {
@@ -205,7 +214,7 @@ impl Graph {
             Ok(read(&mut EdgeReader {
                 home: self.home(),
                 store: StoreAccess::shared(driver, locker),
-                is_weighted: self.is_weighted,
+                is_weighted: self.is_weighted(),
             }))
         };
         let result = self.in_stripe(reader)?;
@@ -226,10 +235,12 @@ impl Graph {
         order: &dyn VertexOrder,
         resolve: impl Fn() -> Result<Update>,
     ) -> Result<bool> {
-        let single = match self.remote.get().is_some() || self.is_weighted {
-            false => self.in_stripe(|driver, locker| driver.single(locker, resolve()?, order))?,
-            true => Single::AsBatch,
-        };
+        let single = self.in_stripe(|driver, locker| {
+            match self.remote.get().is_some() || self.is_weighted() {
+                false => driver.single(locker, resolve()?, order),
+                true => Ok(Single::AsBatch),
+            }
+        })?;
         match single {
             Single::Done { changed } => Ok(changed),
             Single::AsBatch => self.exclusive(|graph| Ok(graph.apply_one(resolve()?, order))),
@@ -271,14 +282,14 @@ impl Graph {
 
         let (shared, holder, counts) = (&self.shared, driver.holder, driver.counts);
         let locker = Locker { shared, holder, counts, waits: false };
-        shared.poison.guard(|| work(&*driver, locker))
+        shared.poison.guard(|| work(&**driver, locker))
     }
 }
 
 /// The graph with no other update under way. Queries go on.
 pub struct Exclusive<'g> {
     pub(super) graph: &'g Graph,
-    pub(super) driver: WriteGuard<'g, dyn Driver>,
+    pub(super) driver: WriteGuard<'g, Box<dyn Driver>>,
 }
 
 impl<'g> Exclusive<'g> {
@@ -314,12 +325,12 @@ impl<'g> Exclusive<'g> {
     }
 
     fn settle(&mut self, request: Request, updates: &[Update], weights: &[f64]) -> NetEffect {
-        let wanted = if self.graph.is_weighted { updates.len() } else { 0 };
+        let wanted = if self.graph.is_weighted() { updates.len() } else { 0 };
         let ones = vec![1.0; if weights.is_empty() { wanted } else { 0 }];
         let weights = if weights.is_empty() { &ones } else { weights };
         assert_eq!(weights.len(), wanted, "each update of a weighted graph has a weight");
         let (changes, flows, tree) = self.driver.batch(Request { weights, ..request }, updates);
-        let (merges, splits) = self.graph.kind.event_rule().merges_and_splits(&flows);
+        let (merges, splits) = self.graph.kind().event_rule().merges_and_splits(&flows);
         let batch = request.stats.batch + u64::from(request.is_numbered);
         NetEffect { batch, changes, merges, splits, tree }
     }
@@ -348,9 +359,14 @@ impl<'g> Exclusive<'g> {
             order,
             weights: &[],
             afresh: false,
+            start: Start::default(),
             is_numbered: false,
             finds_events: false,
         }
+    }
+
+    pub fn is_weighted(&self) -> bool {
+        self.graph.is_weighted()
     }
 
     /// One more than the largest vertex that may be present.
@@ -366,13 +382,13 @@ impl<'g> Exclusive<'g> {
     #[inline]
     pub fn edges(&self) -> EdgeReader<'_> {
         // SAFETY: the whole lock is held, and no update can run while `self` is borrowed.
-        let store = unsafe { StoreAccess::exclusive(&*self.driver) };
-        EdgeReader { home: self.graph.home(), store, is_weighted: self.graph.is_weighted }
+        let store = unsafe { StoreAccess::exclusive(&**self.driver) };
+        EdgeReader { home: self.graph.home(), store, is_weighted: self.graph.is_weighted() }
     }
 
     pub fn adjacency(&mut self) -> Adjacency {
         let end = self.end();
-        self.graph.home().adjacency(&mut *self.driver, end)
+        self.graph.home().adjacency(&mut **self.driver, end)
     }
 
     /// What the graph's own store holds of the vertices from `first` on, until they and their
@@ -391,7 +407,7 @@ impl<'g> Exclusive<'g> {
         let Stats { batch, last_id, .. } = self.request(&ByIndex).stats;
         let ids = (1..self.end()).map(|vertex| self.community(vertex).unwrap_or(0)).collect();
         let (edges, algorithm) = (Adjacency::default(), self.driver.save(&self.graph.shared));
-        let Graph { kind, is_weighted, .. } = *self.graph;
+        let (kind, is_weighted) = (self.graph.kind(), self.graph.is_weighted());
         Image { kind, is_weighted, batch, last_id, ids, edges, algorithm }
     }
 }

@@ -3,10 +3,8 @@
 use foldhash::HashMap;
 
 use super::kind::AlgorithmKind;
-use crate::membership::CommunityId;
+use crate::membership::{CommunityId, MAX_ID};
 use crate::store::{Adjacency, MAX_VERTEX};
-
-const MAX_ID: CommunityId = 1 << 53;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Image {

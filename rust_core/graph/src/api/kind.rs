@@ -1,13 +1,16 @@
 //! The algorithms that a graph can be made with. This is the only file that names them all.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use super::driver::{Driver, With};
 use super::graph::Graph;
 use crate::error::GraphError;
 use crate::leiden::Leiden;
 use crate::membership::EventRule;
 use crate::scc::Scc;
-use crate::sync::StripedLock;
 use crate::weak::Weak;
+
+pub(super) const LATEST_REVISION: u32 = Leiden::REVISION;
 
 /// What a community is.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -80,13 +83,12 @@ impl AlgorithmKind {
         if let Self::Leiden { .. } = self { EventRule::MostMembers } else { EventRule::AnyMember }
     }
 
-    pub(crate) fn driver(self, is_weighted: bool) -> Box<StripedLock<dyn Driver>> {
+    pub(crate) fn driver(self, is_weighted: bool) -> Box<dyn Driver> {
         match self {
-            Self::Scc => Box::new(StripedLock::new(With::new(Scc::default(), is_weighted))),
-            Self::Weak => Box::new(StripedLock::new(With::new(Weak::default(), is_weighted))),
+            Self::Scc => Box::new(With::new(Scc::default(), is_weighted)),
+            Self::Weak => Box::new(With::new(Weak::default(), is_weighted)),
             Self::Leiden { resolution, max_size } => {
-                let leiden = Leiden::new(resolution, max_size, is_weighted);
-                Box::new(StripedLock::new(With::new(leiden, is_weighted)))
+                Box::new(With::new(Leiden::new(resolution, max_size, is_weighted), is_weighted))
             }
         }
     }
@@ -96,9 +98,12 @@ impl Graph {
     /// Has an earlier revision of the heuristic settle the next batches, as a replay of its batches
     /// needs, or else the current one. No graph goes back to an earlier revision than it has used.
     pub fn use_revision(&self, revision: Option<u32>) -> Result<(), GraphError> {
-        let Some(current) = self.kind().revision() else { return Ok(()) };
+        let revision = revision.unwrap_or(LATEST_REVISION);
+        if self.revision.swap(revision, Relaxed) == revision {
+            return Ok(());
+        }
         self.exclusive(|graph| {
-            graph.driver.use_revision(revision.unwrap_or(current));
+            graph.driver.use_revision(revision);
             Ok(())
         })
     }

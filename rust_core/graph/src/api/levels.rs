@@ -15,12 +15,7 @@ pub(super) fn settle<S: VertexState>(
     let naming = Naming { table, order, last_id: &mut stats.last_id };
     let Divided { changes, rows } = levels.divide(batch, moves, naming);
     let mut writer = table.lock();
-    let news = |(row, has_other_members): (TreeRow, bool)| {
-        let old = writer.tree.get(row.id);
-        let changed = old.filter(|_| !has_other_members).map_or(stats.batch, |old| old.changed);
-        Some(TreeRow { changed, ..row }).filter(|&row| has_other_members || old != Some(row))
-    };
-    let rows: Vec<_> = rows.into_iter().filter_map(news).collect();
+    let rows = writer.tree.news(rows.into_iter(), stats.batch);
     let flows = if finds_events { writer.flows_in_tree(&changes) } else { Vec::new() };
     writer.stats = stats;
     writer.change_tree(&rows);

@@ -6,6 +6,7 @@ mod graph;
 mod image;
 mod kind;
 mod levels;
+mod restart;
 mod sharded;
 
 pub use edge_reader::EdgeReader;

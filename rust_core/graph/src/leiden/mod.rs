@@ -15,6 +15,7 @@
 
 mod communities;
 mod connect;
+mod earlier;
 mod first;
 mod flat;
 mod gain;
@@ -47,7 +48,8 @@ use crate::algorithm::{Algorithm, Batch, Divided, Levels, Naming};
 use crate::error::ensure;
 use crate::forest;
 use crate::membership::{
-    CommunityId, Group, MembershipTable, Moves, Partition, Tree, VertexOrder, sort_vertices,
+    CommunityId, Earlier, Group, MembershipTable, Moves, Partition, Tree, TreeRow, VertexOrder,
+    sort_vertices,
 };
 use crate::store::{Coarse, EdgeChange, NONE, Store, VertexState};
 
@@ -291,6 +293,16 @@ impl Levels<State> for Leiden {
     fn divide(&mut self, batch: &Batch<State>, moves: &Moves, naming: Naming) -> Divided {
         let divide = |it: &mut Hierarchy| it.divide(&self.live, batch, moves, naming);
         self.hierarchy.as_mut().map(divide).unwrap_or_default()
+    }
+
+    fn begin(
+        &mut self,
+        batch: &Batch<State>,
+        earlier: &Earlier,
+        naming: Naming,
+    ) -> (Vec<CommunityId>, Vec<(TreeRow, bool)>) {
+        let begin = |it: &mut Hierarchy| it.begin(&self.live, batch, earlier, naming);
+        self.hierarchy.as_mut().map(begin).unwrap_or_default()
     }
 
     fn restore(

@@ -83,6 +83,32 @@ impl<'s, L: Link> Search<'s, L> {
         self.improve(&parts, Clusters::number(0, parts.lift(standing)).of)
     }
 
+    /// Moves single nodes from the communities that they are in, and nothing else.
+    pub(super) fn moving_nodes(&self, communities: Vec<u32>) -> Clustering {
+        let mut found = self.clustering(communities);
+        self.solver.move_nodes(self.level, &mut found, (self.solver.effort.tolerance_down, 0));
+        found
+    }
+
+    /// Each node's community, where communities are made of whole clusters.
+    pub(super) fn joining(&self, clusters: &Clusters) -> Vec<u32> {
+        let Self { solver, level, .. } = *self;
+        let above = level.aggregate(clusters, solver.tallies, solver.pool);
+        let mut found = Clustering::singletons(&above);
+        for _ in 0..2 {
+            solver.improve(&above, &mut found);
+        }
+        Clusters::number(0, clusters.lower(&found.of)).of
+    }
+
+    pub(super) fn clustering(&self, communities: Vec<u32>) -> Clustering {
+        Clustering::new(self.level, communities)
+    }
+
+    pub(super) fn score(&self, communities: &Clustering) -> f64 {
+        self.solver.score(self.level, communities)
+    }
+
     /// Improves the communities that the clusters `start` in, and then moves single nodes.
     fn improve(&self, clusters: &Clusters, start: Vec<u32>) -> Clustering {
         let Self { solver, level, .. } = *self;

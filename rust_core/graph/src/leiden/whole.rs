@@ -8,6 +8,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::communities::{Community, State};
+use super::earlier;
 use super::flat::FlatGraph;
 use super::gain::Tallies;
 use super::live::Live;
@@ -59,6 +60,14 @@ impl Live {
             }
             let solver = &Solver { expected, effort, tallies, pool };
             let search = Search::new(solver, level, is_small, iterations);
+            if !batch.start.groups.is_empty() && self.communities.numbers.in_use() == 0 {
+                let (found, is_kept) = earlier::go_on(&search, batch.start, &flat.vertices);
+                self.adopt(batch, &flat, &Clusters::number(0, found.of));
+                if is_kept {
+                    return;
+                }
+                continue;
+            }
             let mut found = search.afresh();
             if self.communities.numbers.in_use() > 0 {
                 let (fresh, before) = (solver.score(level, &found), self.communities.modularity());

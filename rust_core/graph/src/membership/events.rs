@@ -5,6 +5,9 @@ use crate::store::VertexId;
 /// From 1 to 2^53, and never used again once retired. Zero stands for an absent vertex.
 pub type CommunityId = u64;
 
+/// Ids stay below this, so that JSON holds them exactly.
+pub const MAX_ID: CommunityId = 1 << 53;
+
 /// One vertex's net change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Change {

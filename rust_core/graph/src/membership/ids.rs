@@ -7,13 +7,14 @@
 //! of their first members. So ids depend on the two partitions and on nothing else.
 
 use std::cmp::Reverse;
+use std::convert::Infallible;
 
 use foldhash::HashMap;
 
 use super::events::{Change, CommunityId, Flow};
 use super::order::{Keyed, VertexOrder, compare, sort};
 use super::table::{MembershipTable, MembershipWriter};
-use crate::store::{NONE, Store, VertexId, VertexState};
+use crate::store::{Edges, NONE, Store, VertexId, VertexState};
 use crate::sync::prefetch;
 
 /// An algorithm's own number for a community. It means nothing to users, and may change at will.
@@ -47,6 +48,39 @@ impl OldIds for MembershipTable {
     #[inline(always)]
     fn id_of(&self, vertex: VertexId) -> CommunityId {
         self.id_of(vertex)
+    }
+
+    #[inline(always)]
+    fn prefetch(&self, vertex: VertexId) {
+        self.prefetch(vertex);
+    }
+}
+
+/// Tells which moves are of a vertex that has moved before.
+pub(crate) trait Repeats {
+    /// Is asked of each move in turn.
+    fn is_repeat(&self, _moves: &Moves, _index: usize) -> bool {
+        false
+    }
+
+    fn prefetch(&self, _vertex: VertexId) {}
+}
+
+/// For moves that name each vertex once.
+pub(crate) struct Distinct;
+
+impl Repeats for Distinct {}
+
+impl<S: VertexState> Repeats for Store<S> {
+    #[inline(always)]
+    fn is_repeat(&self, moves: &Moves, index: usize) -> bool {
+        let vertex = moves[index].0;
+        let record = &self[vertex];
+        let has_moved = moves[..index].get(record.mark()).is_some_and(|first| first.0 == vertex);
+        if !has_moved {
+            record.set_mark(index);
+        }
+        has_moved
     }
 
     #[inline(always)]
@@ -114,15 +148,15 @@ pub(crate) struct IdAssigner {
 
 impl IdAssigner {
     /// Decides who inherits which id. Before the table is locked.
-    pub(crate) fn decide<S: VertexState, E>(
+    pub(crate) fn decide<E>(
         &mut self,
-        (moves, store): (&Moves, &Store<S>),
+        (moves, repeats): (&Moves, &impl Repeats),
         partition: &impl Partition,
         list_members: ListMembers<E>,
         table: &impl OldIds,
         order: &dyn VertexOrder,
     ) -> Result<(), E> {
-        self.count_moves(moves, store, partition, table);
+        self.count_moves(moves, repeats, partition, table);
         self.moved.iter().take(4096).for_each(|&(_, vertex, _)| order.prefetch(vertex));
         let first_stay = self.transfers.len();
         self.count_stayers(partition, list_members, table)?;
@@ -155,11 +189,28 @@ impl IdAssigner {
         Ok(())
     }
 
+    /// `decide`, for groups whose members are found by following edges.
+    pub(crate) fn decide_along<S: VertexState>(
+        &mut self,
+        (moves, edges): (&Moves, Edges<S>),
+        partition: &impl Partition,
+        table: &impl OldIds,
+        order: &dyn VertexOrder,
+    ) {
+        let mut list_members = |group, members: &mut Vec<VertexId>| {
+            let inside = |vertex| partition.group(vertex) == group;
+            edges.flood((partition.member(group), partition.size(group)), inside, members);
+            Ok::<(), Infallible>(())
+        };
+        let Ok(()) =
+            self.decide((moves, edges.store()), partition, &mut list_members, table, order);
+    }
+
     /// Reduces the moves to their net effect.
-    fn count_moves<S: VertexState>(
+    fn count_moves(
         &mut self,
         moves: &Moves,
-        store: &Store<S>,
+        repeats: &impl Repeats,
         partition: &impl Partition,
         table: &impl OldIds,
     ) {
@@ -173,18 +224,16 @@ impl IdAssigner {
         self.transfers.reserve(moves.len());
         self.chains.resize((2 * moves.len()).next_power_of_two(), UNSET);
         let load = |&(vertex, _): &(VertexId, Group)| {
-            store.prefetch(vertex);
+            repeats.prefetch(vertex);
             table.prefetch(vertex);
         };
         moves.iter().take(AHEAD).for_each(load);
         for (index, &(vertex, before)) in moves.iter().enumerate() {
             moves.get(index + AHEAD).map(load);
             // Only a vertex's first entry has its group from before the update.
-            let record = &store[vertex];
-            if moves[..index].get(record.mark()).is_some_and(|first| first.0 == vertex) {
+            if repeats.is_repeat(moves, index) {
                 continue;
             }
-            record.set_mark(index);
             let after = partition.group(vertex);
             if after == before {
                 continue;

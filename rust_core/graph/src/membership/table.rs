@@ -64,6 +64,12 @@ impl MembershipWriter {
         }
     }
 
+    /// Forgets the communities that were counted, and counts some of these sizes.
+    pub(crate) fn count_again(&mut self, sizes: impl Iterator<Item = u32>) {
+        (self.stats.users, self.stats.communities, self.sizes) = (0, 0, BTreeMap::new());
+        sizes.for_each(|size| self.replace_community(0, size));
+    }
+
     /// Takes the rows that a batch changed, and counts the smallest communities again.
     pub(crate) fn change_tree(&mut self, rows: &[TreeRow]) {
         let old_parent = |row: &TreeRow| self.tree.get(row.id).map_or(0, |old| old.parent);

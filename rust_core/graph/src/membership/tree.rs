@@ -42,6 +42,20 @@ impl Tree {
         }
     }
 
+    /// Those of the rows that differ from the tree's, each given with whether its members changed.
+    pub(crate) fn news(
+        &self,
+        rows: impl Iterator<Item = (TreeRow, bool)>,
+        batch: u64,
+    ) -> Vec<TreeRow> {
+        let news = |(row, has_other_members): (TreeRow, bool)| {
+            let old = self.get(row.id);
+            let changed = old.filter(|_| !has_other_members).map_or(batch, |old| old.changed);
+            Some(TreeRow { changed, ..row }).filter(|&row| has_other_members || old != Some(row))
+        };
+        rows.filter_map(news).collect()
+    }
+
     pub fn get(&self, id: CommunityId) -> Option<TreeRow> {
         self.rows.get(&id).copied()
     }

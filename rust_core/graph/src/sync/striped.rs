@@ -39,7 +39,7 @@ pub(crate) struct Counts {
     pub(crate) lock_waits: Count,
 }
 
-pub(crate) struct StripedLock<T: ?Sized> {
+pub(crate) struct StripedLock<T> {
     entry: Mutex<()>,
     /// Sends newcomers to the entry lock, so that they cannot starve a batch.
     has_writer: AtomicBool,
@@ -48,7 +48,7 @@ pub(crate) struct StripedLock<T: ?Sized> {
 }
 
 // SAFETY: the value is reached through the guards alone, as in any reader-writer lock.
-unsafe impl<T: ?Sized + Send + Sync> Sync for StripedLock<T> {}
+unsafe impl<T: Send + Sync> Sync for StripedLock<T> {}
 
 static THREADS_SEEN: AtomicUsize = AtomicUsize::new(0);
 
@@ -61,9 +61,7 @@ impl<T> StripedLock<T> {
         let stripes = std::array::from_fn(|_| CachePadded::default());
         Self { entry: Mutex::new(()), has_writer: false.into(), stripes, value: value.into() }
     }
-}
 
-impl<T: ?Sized> StripedLock<T> {
     #[inline]
     pub(crate) fn read(&self) -> ReadGuard<'_, T> {
         step();
@@ -112,14 +110,14 @@ impl<T: ?Sized> StripedLock<T> {
     }
 }
 
-pub(crate) struct ReadGuard<'l, T: ?Sized> {
+pub(crate) struct ReadGuard<'l, T> {
     value: &'l T,
     pub(crate) holder: Holder,
     pub(crate) counts: &'l Counts,
     _held: Option<MutexGuard<'l, ()>>,
 }
 
-impl<T: ?Sized> Deref for ReadGuard<'_, T> {
+impl<T> Deref for ReadGuard<'_, T> {
     type Target = T;
 
     fn deref(&self) -> &T {
@@ -127,18 +125,18 @@ impl<T: ?Sized> Deref for ReadGuard<'_, T> {
     }
 }
 
-pub(crate) struct WriteGuard<'l, T: ?Sized> {
+pub(crate) struct WriteGuard<'l, T> {
     lock: &'l StripedLock<T>,
     held: Option<([MutexGuard<'l, ()>; STRIPES], MutexGuard<'l, ()>)>,
 }
 
-impl<'l, T: ?Sized> WriteGuard<'l, T> {
+impl<'l, T> WriteGuard<'l, T> {
     pub(crate) fn counts(&self) -> &'l Counts {
         &self.lock.stripes[0].1
     }
 }
 
-impl<T: ?Sized> Deref for WriteGuard<'_, T> {
+impl<T> Deref for WriteGuard<'_, T> {
     type Target = T;
 
     fn deref(&self) -> &T {
@@ -147,14 +145,14 @@ impl<T: ?Sized> Deref for WriteGuard<'_, T> {
     }
 }
 
-impl<T: ?Sized> DerefMut for WriteGuard<'_, T> {
+impl<T> DerefMut for WriteGuard<'_, T> {
     fn deref_mut(&mut self) -> &mut T {
         // SAFETY: the guard holds every stripe, and is borrowed for as long as the result.
         unsafe { &mut *self.lock.value.get() }
     }
 }
 
-impl<T: ?Sized> Drop for WriteGuard<'_, T> {
+impl<T> Drop for WriteGuard<'_, T> {
     fn drop(&mut self) {
         if let Some((stripes, entry)) = self.held.take() {
             drop(stripes);

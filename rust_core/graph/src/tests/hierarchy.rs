@@ -67,7 +67,7 @@ fn weights_are_kept_exactly_and_count_in_modularity() {
 }
 
 /// Each level's communities, with their members in order.
-fn levels(graph: &Graph, vertices: VertexId) -> Vec<BTreeMap<u64, Vec<VertexId>>> {
+pub(super) fn levels(graph: &Graph, vertices: VertexId) -> Vec<BTreeMap<u64, Vec<VertexId>>> {
     let mut levels = vec![BTreeMap::<_, Vec<_>>::new(); 32];
     for vertex in 1..=vertices {
         let path = graph.read_tree(|tree, ids| tree.path(ids.community(vertex).unwrap_or(0)));

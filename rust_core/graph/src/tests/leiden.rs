@@ -26,7 +26,7 @@ pub(super) fn stranded(graph: &Graph) -> Option<u64> {
 pub(super) struct Mirrored(pub(super) VertexId);
 
 impl Mirrored {
-    fn flip(&self, vertex: VertexId) -> VertexId {
+    pub(super) fn flip(&self, vertex: VertexId) -> VertexId {
         self.0 + 1 - vertex
     }
 

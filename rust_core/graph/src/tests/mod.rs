@@ -6,5 +6,6 @@ mod leiden;
 mod linearizability;
 mod model;
 mod properties;
+mod restart;
 mod shards;
 mod threads;

@@ -6,6 +6,7 @@
 //! and gives out each one's ids by the usual rule, as if its users were a graph of their own.
 
 mod account;
+mod earlier;
 mod family;
 mod saved;
 mod split;
@@ -17,12 +18,13 @@ use foldhash::HashMap;
 
 use self::family::Families;
 use self::split::Splitter;
-use self::tier::{Tier, grow};
-use super::communities::{Edges, State};
+use self::tier::{Community, Tier, grow};
+use super::communities::State;
 use super::live::Live;
 use crate::algorithm::{Batch, Divided, Naming};
 use crate::membership::{
-    Change, CommunityId, Group, IdAssigner, Moves, OldIds, Partition, TreeRow, sort_vertices,
+    Change, CommunityId, Distinct, Group, IdAssigner, Moves, OldIds, Partition, TreeRow,
+    sort_vertices,
 };
 use crate::store::{EdgeChange, NONE, Side, VertexId};
 use crate::sync::prefetch;
@@ -135,12 +137,29 @@ impl Hierarchy {
         live: &Live,
         batch: &Batch<State>,
         moves: &Moves,
+        naming: Naming,
+    ) -> Divided {
+        grow(&mut self.groups_before, batch.edges.end() as usize, || UNMOVED);
+        let (mut ids, before) =
+            (IdAssigner::default(), Before(&self.tiers[0], &self.groups_before));
+        ids.decide_along((moves, batch.edges), &&live.communities, &before, naming.order);
+        ids.draw(&before, naming.last_id);
+        self.follow(live, batch, ids.take_changes(), naming)
+    }
+
+    /// Settles every tier, given the changes of id among Leiden's groups.
+    fn follow(
+        &mut self,
+        live: &Live,
+        batch: &Batch<State>,
+        at_the_top: Vec<Change>,
         mut naming: Naming,
     ) -> Divided {
         let (edges, communities) = (batch.edges, &live.communities);
         grow(&mut self.groups_before, edges.end() as usize, || UNMOVED);
         let mut touched = self.count_notes();
-        let mut changes = vec![self.follow_top(live, edges, moves, &mut naming)];
+        self.follow_top(edges.end(), &at_the_top);
+        let mut changes = vec![at_the_top];
         let mut moved = std::mem::take(&mut self.tiers[0].moves);
         // For each level, the groups that gained or lost members, or went to another parent.
         let mut altered = vec![Vec::from_iter(moved.iter().map(|&(_, from)| from))];
@@ -150,6 +169,7 @@ impl Hierarchy {
             resolution: communities.resolution,
             tallies: &live.tallies,
             pool: batch.pool,
+            start: batch.start,
         };
         for level in 1..MOST_LEVELS {
             let touched = touched.get_mut(level - 1).map(std::mem::take).unwrap_or_default();
@@ -168,7 +188,7 @@ impl Hierarchy {
             let mut families = Families { above, tier, splitter, max_size: self.max_size };
             let mut groups = families.settle(&moved, touched, batch.edited.changed_edges);
             let named;
-            (moved, named) = self.name(level, edges, &mut naming);
+            (moved, named) = self.name(level, &mut naming);
             changes.push(named);
             groups.extend(moved.iter().flat_map(|&(it, from)| [from, self.tiers[level].group(it)]));
             altered.push(groups);
@@ -199,32 +219,19 @@ impl Hierarchy {
         if std::mem::take(&mut self.has_lost_count) {
             for (tier, touched) in self.tiers.iter_mut().zip(&mut touched) {
                 let groups = tier.all.iter_mut().zip(0..);
-                touched.extend(groups.filter_map(|(it, group)| it.account.take().map(|_| group)));
+                let may_be_divided =
+                    |it: &Community| it.children > 0 || it.members.len() > self.max_size as usize;
+                let is_due = |it: &mut Community| it.account.take().is_some() || may_be_divided(it);
+                touched.extend(groups.filter_map(|(it, group)| is_due(it).then_some(group)));
             }
         }
         touched
     }
 
-    /// Gives ids to Leiden's groups, and has the top tier follow those.
-    fn follow_top(
-        &mut self,
-        live: &Live,
-        edges: Edges,
-        moves: &Moves,
-        naming: &mut Naming,
-    ) -> Vec<Change> {
-        let (top, groups) = (&mut self.tiers[0], &live.communities);
-        top.reserve(edges.end(), false);
-        let mut list_members = |group, members: &mut Vec<VertexId>| {
-            let inside = |vertex| groups.group(vertex) == group;
-            edges.flood((groups.member(group), groups.size(group)), inside, members);
-            Ok::<(), Infallible>(())
-        };
-        let (mut ids, before) = (IdAssigner::default(), Before(top, &self.groups_before));
-        let Ok(()) = ids.decide((moves, &edges), &groups, &mut list_members, &before, naming.order);
-        ids.draw(&before, naming.last_id);
-        let changes = ids.take_changes();
-        for &Change { vertex, new, .. } in &changes {
+    fn follow_top(&mut self, end: VertexId, changes: &[Change]) {
+        let top = &mut self.tiers[0];
+        top.reserve(end, false);
+        for &Change { vertex, new, .. } in changes {
             let group = if new == 0 {
                 NONE
             } else {
@@ -233,11 +240,10 @@ impl Hierarchy {
             top[group].id = new;
             top.assign(vertex, group, None);
         }
-        changes
     }
 
     /// Gives out a tier's ids. Returns who changed its group there, once each, and who its id.
-    fn name(&mut self, level: usize, edges: Edges, naming: &mut Naming) -> (Moves, Vec<Change>) {
+    fn name(&mut self, level: usize, naming: &mut Naming) -> (Moves, Vec<Change>) {
         let (tier, groups_before) = (&mut self.tiers[level], &mut self.groups_before);
         let mut moves = std::mem::take(&mut tier.moves);
         moves.retain(|&(vertex, from)| {
@@ -249,7 +255,8 @@ impl Hierarchy {
             Ok::<(), Infallible>(())
         };
         let (mut ids, before) = (IdAssigner::default(), Before(tier, groups_before));
-        let Ok(()) = ids.decide((&moves, &edges), tier, &mut list_members, &before, naming.order);
+        let Ok(()) =
+            ids.decide((&moves, &Distinct), tier, &mut list_members, &before, naming.order);
         ids.draw(&before, naming.last_id);
         ids.ids().for_each(|(group, id)| tier[group].id = id);
         moves.iter().for_each(|&(vertex, _)| groups_before[vertex as usize] = UNMOVED);

@@ -12,7 +12,7 @@ use crate::error::ensure;
 use crate::forest;
 use crate::leiden::communities::{Communities, Edges};
 use crate::membership::{CommunityId, Group, MembershipTable, Partition, Tree, TreeRow};
-use crate::store::NONE;
+use crate::store::{NONE, VertexId};
 
 const MALFORMED: &str = "its tree of communities does not fit its users";
 
@@ -41,34 +41,7 @@ impl Hierarchy {
         (tree, ids): (&Tree, &[CommunityId]),
         accounts: &[u64],
     ) -> Result<(), &'static str> {
-        let mut rows: Vec<_> = tree.rows().collect();
-        rows.sort_unstable_by_key(|row| (row.level, row.id));
-        let mut places = HashMap::<CommunityId, (usize, Group)>::default();
-        for TreeRow { id, parent, level, .. } in rows {
-            let (level, parent) = match places.get(&parent) {
-                Some(&(above, group)) if above + 1 == level as usize => (above + 1, group),
-                None if parent == 0 && level == 0 => (0, NONE),
-                _ => return Err(MALFORMED),
-            };
-            self.tiers.resize_with((level + 1).min(MOST_LEVELS), Tier::default);
-            let tier = self.tiers.get_mut(level).ok_or(MALFORMED)?;
-            let group = tier.open(parent);
-            tier[group].id = id;
-            places.insert(id, (level, group));
-            self.tops.extend((level == 0).then_some((id, group)));
-        }
-        self.tiers
-            .iter_mut()
-            .zip(0..)
-            .for_each(|(tier, level)| tier.reserve(edges.end(), level > 0));
-        for (id, vertex) in ids.iter().zip(1..).filter(|&(&id, _)| id != 0) {
-            let &(deepest, mut group) = places.get(id).ok_or(MALFORMED)?;
-            for level in (0..=deepest).rev() {
-                let (above, rest) = self.tiers.split_at_mut(level);
-                rest[0].assign(vertex, group, above.last_mut());
-                group = rest[0][group].parent;
-            }
-        }
+        let places = self.seat(edges.end(), tree, ids)?;
         let (accounts, []) = accounts.as_chunks() else { return Err(MALFORMED) };
         for &[id, ends, volume, within_children, bits, changes, added, within, moved, turnover] in
             accounts
@@ -89,19 +62,55 @@ impl Hierarchy {
             };
             self.tiers[level][group].account = Some(Box::new(account));
         }
-        for (tier, level) in self.tiers.iter_mut().zip(0..) {
-            tier.moves = Vec::new();
-            tier.close_emptied(drop);
-            if level > 0 {
-                let (mut forest, mut roots) = (std::mem::take(&mut tier.forest), Vec::new());
-                forest.rebuild(TierTrees(edges, &tier.nodes), tier, |piece| roots.push(piece[0]));
-                tier.forest = forest;
-                roots.into_iter().for_each(|root| {
-                    tier.all[tier.seats[root as usize].group as usize].root = root
-                });
-            }
+        for tier in &mut self.tiers[1..] {
+            let (mut forest, mut roots) = (std::mem::take(&mut tier.forest), Vec::new());
+            forest.rebuild(TierTrees(edges, &tier.nodes), tier, |piece| roots.push(piece[0]));
+            tier.forest = forest;
+            roots
+                .into_iter()
+                .for_each(|root| tier.all[tier.seats[root as usize].group as usize].root = root);
         }
         self.check_tree(edges, top, tree).map_err(|_| MALFORMED)
+    }
+
+    /// Puts each vertex in its communities, with no accounts and no spanning trees. Returns the level
+    /// and the group of each id.
+    pub(super) fn seat(
+        &mut self,
+        end: VertexId,
+        tree: &Tree,
+        ids: &[CommunityId],
+    ) -> Result<HashMap<CommunityId, (usize, Group)>, &'static str> {
+        let mut rows: Vec<_> = tree.rows().collect();
+        rows.sort_unstable_by_key(|row| (row.level, row.id));
+        let mut places = HashMap::<CommunityId, (usize, Group)>::default();
+        for TreeRow { id, parent, level, .. } in rows {
+            let (level, parent) = match places.get(&parent) {
+                Some(&(above, group)) if above + 1 == level as usize => (above + 1, group),
+                None if parent == 0 && level == 0 => (0, NONE),
+                _ => return Err(MALFORMED),
+            };
+            self.tiers.resize_with((level + 1).min(MOST_LEVELS), Tier::default);
+            let tier = self.tiers.get_mut(level).ok_or(MALFORMED)?;
+            let group = tier.open(parent);
+            tier[group].id = id;
+            places.insert(id, (level, group));
+            self.tops.extend((level == 0).then_some((id, group)));
+        }
+        self.tiers.iter_mut().zip(0..).for_each(|(tier, level)| tier.reserve(end, level > 0));
+        for (id, vertex) in ids.iter().zip(1..).filter(|&(&id, _)| id != 0) {
+            let &(deepest, mut group) = places.get(id).ok_or(MALFORMED)?;
+            for level in (0..=deepest).rev() {
+                let (above, rest) = self.tiers.split_at_mut(level);
+                rest[0].assign(vertex, group, above.last_mut());
+                group = rest[0][group].parent;
+            }
+        }
+        for tier in &mut self.tiers {
+            tier.moves = Vec::new();
+            tier.close_emptied(drop);
+        }
+        Ok(places)
     }
 
     pub(in crate::leiden) fn check(

@@ -6,7 +6,9 @@ use std::cmp::Reverse;
 
 use super::account::{Account, Due};
 use super::tier::{Tier, TierTrees};
+use crate::algorithm::Start;
 use crate::leiden::communities::Edges;
+use crate::leiden::earlier;
 use crate::leiden::flat::{FlatGraph, Pieces};
 use crate::leiden::gain::Tallies;
 use crate::leiden::search::{self, Search, beats, is_small};
@@ -36,6 +38,7 @@ pub(super) struct Splitter<'s> {
     pub(super) resolution: f64,
     pub(super) tallies: &'s Tallies,
     pub(super) pool: &'s Pool,
+    pub(super) start: Start<'s>,
 }
 
 pub(super) struct Split {
@@ -109,7 +112,8 @@ impl Splitter<'_> {
         let score = |found: &Clustering| solver.score(level, found);
 
         let old: Vec<_> = flat.vertices.iter().map(|&member| tier.group(member)).collect();
-        let standing = (above[parent].children > 0).then(|| Clustering::new(level, standing(&old)));
+        let standing = (above[parent].children > 0)
+            .then(|| Clustering::new(level, Clusters::of_groups(&old).of));
         let afresh = due == Due::Afresh || standing.is_none() || attempt > 0;
         let search = afresh.then(|| {
             Search::new(solver, level, is_small, if is_small { FURTHER_ITERATIONS } else { 0 })
@@ -127,11 +131,12 @@ impl Splitter<'_> {
             solver.improve(level, &mut found);
             found
         };
+        let found = search.as_ref().map(|search| match self.start.max_size {
+            Some(_) if attempt == 0 => earlier::go_on(search, self.start, &flat.vertices).0,
+            _ => search.afresh(),
+        });
         // Each moves more members than the one before it.
-        let candidates =
-            [standing, kept, search.map(|search| search.afresh()), (attempt > 0).then(plain)]
-                .into_iter()
-                .flatten();
+        let candidates = [standing, kept, found, (attempt > 0).then(plain)].into_iter().flatten();
         let scored = candidates.map(|found| (score(&found), found));
         let best = scored
             .reduce(|best, next| if beats(next.0, best.0, WORTH_MOVING) { next } else { best });
@@ -188,15 +193,4 @@ impl Splitter<'_> {
             level,
         }
     }
-}
-
-/// The members' groups, numbered in order. One that has none is alone.
-fn standing(groups: &[Group]) -> Vec<u32> {
-    let (mut numbers, mut count) = (foldhash::HashMap::default(), 0);
-    let number = |&group: &Group| {
-        let number = if group == NONE { count } else { *numbers.entry(group).or_insert(count) };
-        count += u32::from(number == count);
-        number
-    };
-    groups.iter().map(number).collect()
 }

@@ -195,6 +195,17 @@ impl Clusters {
         Self { of, count: count as usize }
     }
 
+    /// From each node's group. One whose group is zero is alone.
+    pub(crate) fn of_groups(groups: &[u32]) -> Self {
+        let (mut numbers, mut count) = (foldhash::HashMap::default(), 0);
+        let number = |&group: &u32| {
+            let number = if group == 0 { count } else { *numbers.entry(group).or_insert(count) };
+            count += u32::from(number == count);
+            number
+        };
+        Self { of: groups.iter().map(number).collect(), count: count as usize }
+    }
+
     /// Splits each cluster by the communities of another partition.
     pub(crate) fn split_by(&self, other: &[u32]) -> Self {
         // The first part of each cluster needs no hashing.
