@@ -53,7 +53,8 @@ def test_a_state_of_another_algorithm_or_resolution_is_refused_and_kept(events, 
     for options, asked in ((), "scc"), ((*leiden, 2), "leiden --resolution 2"):
         assert livescc(*command, *options, status=2).stderr.endswith(
             "built with --algorithm leiden --resolution 0.7, "
-            f"and cannot go on with --algorithm {asked}\n"
+            f"and cannot go on with --algorithm {asked}: "
+            "add --change-settings to go on under the new options\n"
         )
     assert "resuming" in livescc(*command, *leiden, "0.70").stderr
     with_later_revision(snapshot)

@@ -49,8 +49,14 @@ class Run:
         self.sizes, self.changes, self.rejects = [], [], []
 
     def apply(self, chunk):
-        applied = self.engine.apply(chunk)
         self.sizes.append(len(chunk))
+        return self._note(self.engine.apply(chunk))
+
+    def change(self, **options):
+        self.options = InputOptions(**options)
+        return self._note(self.engine.change(self.options))
+
+    def _note(self, applied):
         self.changes += parse_lines(applied.changes_jsonl())
         self.rejects += parse_lines(applied.rejects_jsonl())
         return self

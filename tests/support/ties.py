@@ -47,6 +47,15 @@ class TieModel(Model):
         self._window, self._forgets_idle, self._rule = window, forget_idle, rule
         self._history, self.weights, self.hubs = [], {}, {}
 
+    def change(self, settings, known):
+        """The changes of a batch that takes up other settings, with only these events known."""
+        vars(self).update(
+            (name, value)
+            for name, value in vars(TieModel(**settings)).items()
+            if name not in ("membership", "batch", "next_id")
+        )
+        return self.apply(known)
+
     def play(self, events):
         self._history += events
         if self._window:
@@ -59,7 +68,7 @@ class TieModel(Model):
                     users.update(edge)
                     age = self._window and self._history[-1]["time"] - event["time"]
                     if not self._window or age < self._window:
-                        follows.setdefault(edge, []).append(event.get("weight"))
+                        follows.setdefault(edge, []).append(event)
                 case "unfollow":
                     follows.pop(edge, None)
                 case "add_user":
@@ -68,7 +77,9 @@ class TieModel(Model):
                     users.discard(user)
                     follows = {edge: parts for edge, parts in follows.items() if user not in edge}
         self.users = {user for edge in follows for user in edge} if self._forgets_idle else users
-        self.weights, self.hubs = counting(follows, **self._rule)
+        self.follows = follows
+        weights = {edge: [it.get("weight") for it in parts] for edge, parts in follows.items()}
+        self.weights, self.hubs = counting(weights, **self._rule)
         self.edges = set(self.weights)
 
 

@@ -1,7 +1,7 @@
 from pathlib import Path
 
 from livescc._core.decode import Chunk, InputOptions
-from livescc._core.graph import Graph
+from livescc._core.graph import Graph, Previous
 from livescc._core.shards import Transport
 
 class SnapshotError(Exception):
@@ -19,6 +19,9 @@ class Applied:
     def time(self) -> int | None:
         """Under --batch-every, the start of its period, in microseconds since 1970."""
 
+    @property
+    def has_previous(self) -> bool:
+        """Its changes are the differences from a table, so they do not name every user."""
     @property
     def events(self) -> dict[str, int]:
         """Accepted events by operation, all four of them."""
@@ -72,12 +75,16 @@ class Engine:
         """With `shards`, it empties them and keeps its edges there."""
     @staticmethod
     def load(
-        path: Path, workers: int, options: InputOptions, shards: Transport | None = None
+        path: Path,
+        workers: int,
+        options: InputOptions,
+        shards: Transport | None = None,
+        keeps_own: bool = False,
     ) -> tuple[Engine, bytes]:
         """Return the engine and the position that was written with it.
 
         Raises SnapshotError on damage, and InputError for a snapshot from a later release or
-        with another window or algorithm.
+        with another algorithm, rule or window, unless it `keeps_own`.
         """
     @property
     def graph(self) -> Graph: ...
@@ -98,11 +105,17 @@ class Engine:
     @property
     def modularity(self) -> float | None:
         """Under leiden, which keeps it up to date."""
-    def apply(self, chunk: Chunk) -> Applied:
-        """Apply one batch; an empty one takes a number too.
+    def apply(self, chunk: Chunk, previous: Previous | None = None) -> Applied:
+        """Apply one batch; an empty one takes a number too. Only the first takes `previous`.
 
         CapError, and InputError under `strict`, leave the engine as it was.
         """
+    def has_settings(self, options: InputOptions) -> bool:
+        """Whether it has their algorithm, rule, window and direction."""
+    def check_change(self, options: InputOptions) -> list[str]:
+        """What `change` could not know. Raises InputError if it would refuse."""
+    def change(self, options: InputOptions) -> Applied:
+        """Go on under these options, in one batch with no events."""
     def capture(self) -> Snapshot:
         """Copy the state in memory."""
 

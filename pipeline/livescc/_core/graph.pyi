@@ -39,6 +39,16 @@ class Rule:
     @property
     def max_degree(self) -> int | None: ...
 
+class Previous:
+    """Who was with whom, for a first batch or a load to go on from."""
+
+    def __init__(self, table: DataFrame, last_id: int) -> None:
+        """Two columns with no nulls: users as String, and labels from 1 as UInt64.
+
+        A label from 2**53 up only says who belongs together. `last_id` is the highest id that was
+        ever used, or 0. Raises InputError for a bad user id, or a user with two labels.
+        """
+
 class Graph:
     """See `livescc.Graph`, which wraps this."""
 
@@ -51,6 +61,7 @@ class Graph:
         workers: int,
         algorithm: Algorithm,
         rule: Rule | None = None,
+        previous: Previous | None = None,
     ) -> Graph: ...
     @staticmethod
     def from_bytes(snapshot: bytes, workers: int) -> Graph: ...

@@ -8,8 +8,8 @@ use std::sync::Arc;
 use livescc_formats::Time;
 use livescc_stream::engine::{self, EngineError, Totals};
 use livescc_stream::events::Op;
-use livescc_stream::network::Network;
 use livescc_stream::network::shards::{SECTION, ShardsError, Transport};
+use livescc_stream::network::{GraphError, Network};
 use livescc_stream::output;
 use livescc_stream::snapshot::{self, Sections};
 use livescc_stream::ties::Mistimed;
@@ -20,6 +20,7 @@ use pyo3::prelude::*;
 
 use crate::decode::{Chunk, input_error, read_settings};
 use crate::graph::{Graph, graph_error};
+use crate::previous::Previous;
 use crate::shards::transport;
 
 create_exception!(livescc._core, SnapshotError, PyException);
@@ -27,6 +28,9 @@ create_exception!(livescc._core, CapError, PyException);
 
 fn engine_error(error: impl Into<EngineError>) -> PyErr {
     match error.into() {
+        EngineError::Graph(error @ (GraphError::FixedOnShards | GraphError::NeedsAllEdges)) => {
+            input_error(error)
+        }
         EngineError::Graph(error) => graph_error(error),
         error @ EngineError::OverCap { .. } => CapError::new_err(error.to_string()),
         EngineError::Snapshot(error @ snapshot::SnapshotError::Damaged(_)) => {
@@ -56,7 +60,7 @@ fn open<T>(
     let (restored, network) = restore(&sections)?;
     drop(file);
     if let Some(shards) = shards {
-        network.move_to_shards(shards).map_err(graph_error)?;
+        network.move_to_shards(shards).map_err(engine_error)?;
     }
     if let Some(section) = hidden {
         network.restore_hidden_edges(&section, path).map_err(shards_error)?;
@@ -90,6 +94,11 @@ impl Applied {
     #[getter]
     fn time(&self) -> Option<i64> {
         self.0.outcome.known_time()
+    }
+
+    #[getter]
+    fn has_previous(&self) -> bool {
+        self.0.outcome.previous.is_some()
     }
 
     #[getter]
@@ -223,19 +232,20 @@ impl PyEngine {
     }
 
     #[staticmethod]
-    #[pyo3(signature = (path, workers, options, shards = None))]
+    #[pyo3(signature = (path, workers, options, shards = None, keeps_own = false))]
     fn load(
         py: Python<'_>,
         path: PathBuf,
         workers: usize,
         options: &Bound<'_, PyAny>,
         shards: Option<Bound<'_, PyAny>>,
+        keeps_own: bool,
     ) -> PyResult<(Self, Vec<u8>)> {
         let (options, shards) = (read_settings(options)?, transport(shards)?);
         let restore = |sections: &Sections| {
             let position = sections.require("position").map_err(engine_error)?;
-            let engine =
-                engine::Engine::restore(sections, options, workers).map_err(engine_error)?;
+            let engine = engine::Engine::restore(sections, (options, keeps_own), workers)
+                .map_err(engine_error)?;
             let network = engine.network().clone();
             Ok(((engine.into(), position.to_vec()), network))
         };
@@ -277,10 +287,37 @@ impl PyEngine {
         Ok(self.network.stats().map_err(graph_error)?.modularity)
     }
 
-    fn apply(&self, py: Python<'_>, chunk: &Chunk) -> PyResult<Applied> {
-        let applied = py.detach(|| self.engine.lock().apply(&chunk.0)).map_err(engine_error)?;
+    #[pyo3(signature = (chunk, previous = None))]
+    fn apply(
+        &self,
+        py: Python<'_>,
+        chunk: &Chunk,
+        previous: Option<&Previous>,
+    ) -> PyResult<Applied> {
+        let previous = previous.map(|it| &it.0);
+        let applied = py.detach(|| self.engine.lock().apply_after(&chunk.0, previous));
+        let applied = applied.map_err(engine_error)?;
         crate::allocator::suit_graph(applied.stats.edges);
         Ok(Applied(applied))
+    }
+
+    fn has_settings(&self, py: Python<'_>, options: &Bound<'_, PyAny>) -> PyResult<bool> {
+        let settings = read_settings(options)?;
+        Ok(py.detach(|| self.engine.lock().has_settings(&settings)))
+    }
+
+    fn check_change(
+        &self,
+        py: Python<'_>,
+        options: &Bound<'_, PyAny>,
+    ) -> PyResult<Vec<&'static str>> {
+        let settings = read_settings(options)?;
+        py.detach(|| self.engine.lock().check_change(&settings)).map_err(engine_error)
+    }
+
+    fn change(&self, py: Python<'_>, options: &Bound<'_, PyAny>) -> PyResult<Applied> {
+        let settings = read_settings(options)?;
+        py.detach(|| self.engine.lock().change(settings)).map(Applied).map_err(engine_error)
     }
 
     fn capture(&self, py: Python<'_>) -> PyResult<Snapshot> {

@@ -18,6 +18,7 @@ use crate::frames::{Frame, Reading};
 use crate::gil::detach_if_slow;
 use crate::hierarchy::{flat_table, tree_table};
 use crate::objects::User;
+use crate::previous::Previous;
 use crate::rule::{Rule, checked_weight, plain_weights};
 use crate::{results, shards};
 
@@ -140,7 +141,8 @@ impl Graph {
     }
 
     #[staticmethod]
-    #[pyo3(signature = (frame, reading, integers, workers, algorithm, rule = None))]
+    #[pyo3(signature = (frame, reading, integers, workers, algorithm, rule = None, previous = None))]
+    #[expect(clippy::too_many_arguments)]
     fn from_edges(
         py: Python,
         frame: &Bound<PyAny>,
@@ -149,12 +151,16 @@ impl Graph {
         workers: usize,
         algorithm: &Algorithm,
         rule: Option<&Rule>,
+        previous: Option<&Previous>,
     ) -> PyResult<Self> {
         let frame = Frame::new(frame, reading, integers)?;
         let graph = Self::new(workers, algorithm, rule);
         py.detach(|| {
             let chunk = frame.edges(graph.network.pool())?;
-            graph.network.load(&chunk.events, &chunk.weights).map_err(graph_error)
+            graph
+                .network
+                .load(&chunk.events, &chunk.weights, previous.map(|it| &it.0))
+                .map_err(graph_error)
         })?;
         Ok(graph)
     }

@@ -16,6 +16,7 @@ mod kafka;
 mod names;
 mod objects;
 mod periods;
+mod previous;
 mod results;
 mod rule;
 mod shards;
@@ -36,6 +37,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     names::register(module)?;
     objects::register(module)?;
     periods::register(module)?;
+    previous::register(module)?;
     shards::register(module)?;
     stream::register(module)?;
     gathering::register(module)?;

@@ -1,5 +1,7 @@
 //! What a batch did to the communities.
 
+use std::sync::Arc;
+
 pub use livescc_graph::{CommunityId, Merge, Part, Split};
 use xxhash_rust::xxh3::Xxh3;
 
@@ -81,6 +83,8 @@ pub struct Outcome {
     /// If batches are cut by the events' own time: the start of this one's period, or [`UNTIMED`]
     /// if none of its events has a time.
     pub time: Option<Time>,
+    /// In a first batch that goes on from a table: the communities that its changes start from.
+    pub previous: Option<Arc<Membership>>,
 }
 
 impl Outcome {
@@ -109,4 +113,15 @@ impl Outcome {
 pub struct Membership {
     pub users: IdList,
     pub communities: Vec<CommunityId>,
+}
+
+impl<'a> FromIterator<(UserId<'a>, CommunityId)> for Membership {
+    fn from_iter<I: IntoIterator<Item = (UserId<'a>, CommunityId)>>(rows: I) -> Self {
+        let mut all = Self::default();
+        for (user, community) in rows {
+            all.users.push(user);
+            all.communities.push(community);
+        }
+        all
+    }
 }

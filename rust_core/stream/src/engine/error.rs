@@ -1,9 +1,10 @@
 //! Why a batch or a saved state is refused.
 
-use livescc_graph::{AlgorithmKind, GraphError};
+use livescc_graph::GraphError;
 
+use super::Settings;
 use crate::snapshot::SnapshotError;
-use crate::ties::{Feed, ReviewError, Rule};
+use crate::ties::ReviewError;
 use livescc_formats::Reject;
 use livescc_formats::time::SECOND;
 
@@ -15,10 +16,14 @@ pub enum EngineError {
         "batch {batch} would take the graph past {cap} {what}, so none of it was applied; raise --max-{what} to go on"
     )]
     OverCap { batch: u64, what: &'static str, cap: u64 },
-    #[error("the saved state was built with {saved}, and cannot go on with {asked}")]
-    OtherTies { saved: String, asked: String },
-    #[error("the saved state was built with {saved}, and cannot go on with {asked}")]
-    OtherAlgorithm { saved: AlgorithmKind, asked: AlgorithmKind },
+    #[error(
+        "the saved state was built with {saved}, and cannot go on with {asked}: add --change-settings to go on under the new options"
+    )]
+    OtherSettings { saved: String, asked: String },
+    #[error("--undirected cannot be changed: which way the follows so far went was not kept")]
+    OtherDirection,
+    #[error("only the first batch can go on from a table of communities")]
+    LatePrevious,
     #[error(transparent)]
     Rows(#[from] ReviewError),
     #[error(transparent)]
@@ -28,14 +33,15 @@ pub enum EngineError {
 }
 
 /// Refuses the first option that differs.
-pub(super) fn same_ties(saved: (Rule, Feed), asked: (Rule, Feed)) -> Result<(), EngineError> {
-    match spelled(saved).into_iter().zip(spelled(asked)).find(|(saved, asked)| saved != asked) {
-        Some((saved, asked)) => Err(EngineError::OtherTies { saved, asked }),
+pub(super) fn same_settings(saved: &Settings, asked: &Settings) -> Result<(), EngineError> {
+    match spelled(saved).zip(spelled(asked)).find(|(saved, asked)| saved != asked) {
+        Some((saved, asked)) => Err(EngineError::OtherSettings { saved, asked }),
         None => Ok(()),
     }
 }
 
-fn spelled((rule, feed): (Rule, Feed)) -> [String; 5] {
+fn spelled(settings: &Settings) -> impl Iterator<Item = String> {
+    let (rule, feed) = settings.ties();
     let options = [
         ("--window", feed.window.map(|length| format!(" {}s", length as f64 / SECOND as f64))),
         ("--forget-idle", feed.forgets_idle.then(String::new)),
@@ -43,5 +49,7 @@ fn spelled((rule, feed): (Rule, Feed)) -> [String; 5] {
         ("--min-weight", rule.min_weight.map(|least| format!(" {least}"))),
         ("--max-degree", rule.max_degree.map(|cap| format!(" {cap}"))),
     ];
-    options.map(|(flag, value)| value.map_or(format!("no {flag}"), |it| format!("{flag}{it}")))
+    let options =
+        options.map(|(flag, value)| value.map_or(format!("no {flag}"), |it| format!("{flag}{it}")));
+    [settings.algorithm.to_string()].into_iter().chain(options)
 }

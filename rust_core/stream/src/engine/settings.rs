@@ -29,6 +29,10 @@ impl Settings {
         serde_json::from_str(json)
     }
 
+    pub(super) fn ties(&self) -> (Rule, Feed) {
+        (self.rule, self.feed())
+    }
+
     pub(super) fn feed(&self) -> Feed {
         let forgets_idle = self.forget_idle && self.window.is_some();
         Feed { is_undirected: self.undirected, window: self.window, forgets_idle }

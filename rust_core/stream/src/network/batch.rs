@@ -3,7 +3,7 @@
 use crossbeam_epoch::pin;
 use livescc_graph::{Exclusive, NONE, NetEffect, Update, VertexId};
 
-use super::{Network, Result};
+use super::{Network, Previous, Result};
 use crate::events::{Event, Events, Op};
 use crate::ids::{IdList, UserId};
 use crate::outcome::{Changes, Outcome};
@@ -19,10 +19,14 @@ const ROUND: usize = 32 * TASK;
 
 impl Network {
     /// Fills a new network with one static pass. Its first batch will be number 1.
-    pub fn load(&self, edges: &Events, weights: &[f64]) -> Result<()> {
+    pub fn load(&self, edges: &Events, weights: &[f64], previous: Option<&Previous>) -> Result<()> {
         self.pass((|_: &Exclusive| self.resolve(edges, false), weights), |passed, graph| {
+            if let Some(previous) = previous {
+                return self.conclude_after(previous, (passed, false), graph).map(drop);
+            }
             graph.load(&passed.updates, &passed.weights, &self.users.order(&pin()));
-        })
+            Ok(())
+        })?
     }
 
     /// See [`livescc_graph::Graph::use_revision`].
@@ -119,9 +123,13 @@ impl Network {
     ) -> Outcome {
         let Passed { updates, weights, .. } = passed;
         self.captures.preserve(updates, graph);
-        let guard = &pin();
-        let NetEffect { batch, changes, merges, splits, tree } =
-            graph.apply(updates, weights, &self.users.order(guard), finds_events);
+        let effect = graph.apply(updates, weights, &self.users.order(&pin()), finds_events);
+        self.outcome(effect, graph)
+    }
+
+    /// Names the users, and frees the vertices of those who are gone.
+    pub(super) fn outcome(&self, effect: NetEffect, graph: &Exclusive) -> Outcome {
+        let (NetEffect { batch, changes, merges, splits, tree }, guard) = (effect, &pin());
         let mut table = self.users.edit(guard);
         let users: IdList = changes.iter().map(|change| table.id(change.vertex)).collect();
         let (old, new) = changes.iter().map(|change| (change.old, change.new)).unzip();
@@ -130,7 +138,8 @@ impl Network {
         }
         table.sweep(graph);
         let tree = self.tree_changes(tree);
-        Outcome { batch, changes: Changes { users, old, new }, merges, splits, tree, time: None }
+        let changes = Changes { users, old, new };
+        Outcome { batch, changes, merges, splits, tree, ..Outcome::default() }
     }
 }
 

@@ -54,6 +54,14 @@ impl Captures {
         EdgeCapture(progress)
     }
 
+    /// To be called before the store is replaced.
+    pub(super) fn preserve_all(&self, graph: &Exclusive) {
+        for progress in self.0.lock().iter().filter_map(Weak::upgrade) {
+            let progress = &mut *progress.lock();
+            progress.uncopied.clone().for_each(|tail| progress.preserve(tail, graph));
+        }
+    }
+
     /// To be called before the updates are applied.
     pub(super) fn preserve(&self, updates: &[Update], graph: &Exclusive) {
         self.0.lock().retain(|progress| {

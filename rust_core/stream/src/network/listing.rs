@@ -142,6 +142,5 @@ impl Network {
 
 pub(super) fn in_user_order(mut rows: Vec<(UserId, CommunityId)>) -> Membership {
     rows.sort_unstable_by(|a, b| a.0.cmp(&b.0));
-    let communities = rows.iter().map(|&(_, id)| id).collect();
-    Membership { users: rows.iter().map(|&(user, _)| user).collect(), communities }
+    rows.into_iter().collect()
 }

@@ -2,6 +2,7 @@
 
 mod batch;
 mod capture;
+mod change;
 pub mod explore;
 mod hierarchy;
 mod hubs;
@@ -19,20 +20,21 @@ mod tests;
 mod ties;
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use crossbeam_epoch::{Guard, pin};
 use livescc_graph::{CommunityId, Graph, NONE, Update, VertexId};
 use parking_lot::Mutex;
 
+pub use self::change::Previous;
 pub use self::hubs::Degrees;
 pub use self::links::{CommunityLinks, Links};
 pub use self::listing::Subgraph;
 pub use self::paths::Why;
 pub use self::suggestions::Suggestions;
 pub use livescc_graph::{
-    AlgorithmKind, CommunityCounts, Counters, EventRule, GraphError, Pool, Stats,
+    AlgorithmKind, CommunityCounts, Counters, EventRule, GraphError, MAX_ID, Pool, Stats,
     with_notice_of_delay,
 };
 
@@ -52,7 +54,9 @@ const SLICE: usize = if cfg!(test) { 16 } else { 16_384 };
 pub struct Network {
     graph: Graph,
     users: Arc<UserTable>,
-    rule: Rule,
+    /// Copies of what the stage has, for those who must not wait for a batch.
+    rule: Mutex<Rule>,
+    is_plain: AtomicBool,
     ties: Mutex<Ties>,
     captures: Captures,
     last_made_up: AtomicU64,
@@ -70,13 +74,15 @@ impl Network {
     pub fn with_ties(algorithm: AlgorithmKind, rule: Rule, feed: Feed, workers: usize) -> Self {
         let new = if rule.weights.is_some() { Graph::weighted } else { Graph::new };
         let network = Self::assemble(new(algorithm, workers), UserTable::with_room_for(0));
-        Self { rule, ties: Ties::new(rule, feed).into(), ..network }
+        network.set_rule(rule);
+        Self { ties: Ties::new(rule, feed).into(), ..network }
     }
 
     fn assemble(graph: Graph, users: UserTable) -> Self {
         let (users, captures) = (Arc::new(users), Captures::default());
-        let (rule, ties) = (Rule::default(), Ties::new(Rule::default(), Feed::default()).into());
-        Self { graph, users, rule, ties, captures, last_made_up: AtomicU64::new(0) }
+        let ties = Ties::new(Rule::default(), Feed::default()).into();
+        let (rule, is_plain) = (Mutex::default(), true.into());
+        Self { graph, users, rule, is_plain, ties, captures, last_made_up: AtomicU64::new(0) }
     }
 
     pub fn algorithm(&self) -> AlgorithmKind {
@@ -207,7 +213,7 @@ impl Network {
         resolve: impl Fn(&Guard) -> Result<Update>,
     ) -> Result<bool> {
         let guard = &pin();
-        if !self.rule.is_plain() {
+        if !self.is_plain.load(Relaxed) {
             return self.amend(|| resolve(guard), weight);
         }
         self.graph.update_with(&self.users.order(guard), || resolve(guard))

@@ -42,12 +42,13 @@ impl Network {
                 GraphError::LaterRevision { .. } => SnapshotError::LaterRelease(error.to_string()),
                 _ => damaged(error),
             })?;
-        network.rule = saved_rule(sections)?;
-        if network.rule.weights.is_some() != network.graph.is_weighted() {
+        let rule = saved_rule(sections)?;
+        network.set_rule(rule);
+        if rule.weights.is_some() != network.graph.is_weighted() {
             return Err(damaged("its graph and its rule disagree about weights"));
         }
-        let Self { graph, users, ties, rule, .. } = &mut network;
-        *ties.get_mut() = Ties::new(*rule, Feed::default());
+        let Self { graph, users, ties, .. } = &mut network;
+        *ties.get_mut() = Ties::new(rule, Feed::default());
         let pool = graph.pool();
         let loaded = graph.exclusive(|graph| {
             Ok(ties.get_mut().load_rule(sections, (users.edit(&pin()), graph, pool)))

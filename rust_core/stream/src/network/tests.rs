@@ -90,7 +90,7 @@ fn a_path_that_spans_many_slices_is_found_or_said_to_be_cut_short() {
     let names: Vec<_> = (0..60).map(|number| format!("u{number}")).collect();
     let chain: Vec<_> = names.windows(2).map(|pair| (pair[0].as_str(), pair[1].as_str())).collect();
     let network = Network::new(1);
-    network.load(&follows(&chain), &[]).unwrap();
+    network.load(&follows(&chain), &[], None).unwrap();
     let why = network.why(user("u0"), user("u59"), 1000).unwrap();
     assert_eq!((spelled(&why.a_to_b.unwrap()), why.b_to_a, why.truncated), (names, None, false));
     let cut_short = network.why(user("u0"), user("u59"), 50);

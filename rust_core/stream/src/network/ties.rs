@@ -2,19 +2,26 @@
 //!
 //! The stage is locked first, then the graph, and then the table of user ids.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use crossbeam_epoch::pin;
 use livescc_formats::{Chunk, Time};
 use livescc_graph::{Exclusive, NONE, Update, delay_ahead};
 use parking_lot::MutexGuard;
 
-use super::{Network, Result};
+use super::{Network, Previous, Result};
 use crate::ids::UserId;
 use crate::outcome::Outcome;
 use crate::ties::{Mistimed, Passed, Review, ReviewError, Rule, Ties};
 
 impl Network {
     pub fn rule(&self) -> Rule {
-        self.rule
+        *self.rule.lock()
+    }
+
+    pub(super) fn set_rule(&self, rule: Rule) {
+        *self.rule.lock() = rule;
+        self.is_plain.store(rule.is_plain(), Relaxed);
     }
 
     /// Waits for the batch that is under way.
@@ -63,8 +70,13 @@ impl Network {
         ties.review(chunk, &|edge| Ok(self.count_kept_by(ties, [edge].into_iter())? > 0))
     }
 
-    /// Applies a run's next batch.
-    pub fn apply_chunk(&self, chunk: &Chunk, review: Review) -> Result<Outcome> {
+    /// Applies a run's next batch. Only an empty graph can go on from `previous`.
+    pub fn apply_chunk(
+        &self,
+        chunk: &Chunk,
+        review: Review,
+        previous: Option<&Previous>,
+    ) -> Result<Outcome> {
         let ties = &mut *self.ties();
         let is_literal = ties.is_literal(chunk);
         let outcome = self.graph.exclusive(|graph| {
@@ -73,7 +85,10 @@ impl Network {
                 (updates, chunk, &review),
                 (self.users.edit(&pin()), graph, self.pool()),
             );
-            Ok(self.conclude(&passed, graph, true))
+            match previous {
+                None => Ok(self.conclude(&passed, graph, true)),
+                Some(previous) => self.conclude_after(previous, (&passed, true), graph),
+            }
         })?;
         ties.conclude(review);
         Ok(outcome)
@@ -85,7 +100,7 @@ impl Network {
         (resolve, weights): (impl FnOnce(&Exclusive) -> Result<Vec<Update>>, &[f64]),
         work: impl FnOnce(&Passed, &mut Exclusive) -> T,
     ) -> Result<T> {
-        let mut ties = (!self.rule.is_plain()).then(|| self.ties());
+        let mut ties = (!self.is_plain.load(Relaxed)).then(|| self.ties());
         self.graph.exclusive(|graph| {
             let updates = resolve(graph)?;
             let passed = match &mut ties {

@@ -12,6 +12,11 @@ pub(super) struct Due<T: Ord> {
 }
 
 impl<T: Ord> Due<T> {
+    pub fn of(mut items: Vec<(Stamp, T)>) -> Self {
+        items.sort_unstable();
+        Self { in_order: items.into(), late: BinaryHeap::new() }
+    }
+
     pub fn push(&mut self, stamp: Stamp, item: T) {
         match self.in_order.back() {
             Some(last) if last.0 > stamp => self.late.push(Reverse((stamp, item))),

@@ -8,6 +8,7 @@ use livescc_graph::{Side, VertexId};
 
 use super::net::{Change, Net};
 use super::pending::PendingBatch;
+use super::steps::Edge;
 
 pub(super) struct Hubs {
     cap: u32,
@@ -20,6 +21,21 @@ pub(super) struct Hubs {
 impl Hubs {
     pub fn new(cap: u32, least: f64) -> Self {
         Self { cap, least, degrees: Vec::new(), hubs: HashSet::new() }
+    }
+
+    /// Of these edges, each with its weight. O(edges log edges).
+    pub fn of(cap: u32, least: f64, edges: impl Iterator<Item = (Edge, f64)>) -> Self {
+        let links = edges.filter(|&([a, b], weight)| a != b && weight >= least);
+        let mut pairs: Vec<_> = links.map(|([a, b], _)| [a.min(b), a.max(b)]).collect();
+        pairs.sort_unstable();
+        pairs.dedup();
+        let mut all = Self::new(cap, least);
+        for user in pairs.into_iter().flatten() {
+            all.degrees.resize(all.degrees.len().max(user as usize + 1), 0);
+            all.degrees[user as usize] += 1;
+        }
+        all.hubs = (1..all.degrees.len() as VertexId).filter(|&user| all.has(user)).collect();
+        all
     }
 
     /// For a graph that was loaded. O(edges log degree).

@@ -8,7 +8,7 @@ use livescc_graph::{NONE, Update, VertexId};
 
 use super::net::{ABSENT, Net};
 use super::pending::PendingBatch;
-use super::steps::users_of;
+use super::steps::{Edge, users_of};
 use super::window::Window;
 
 /// How many ends of edges each vertex has.
@@ -21,8 +21,17 @@ impl Idle {
         Self([0].into_iter().chain(ends).collect())
     }
 
+    pub fn of(edges: impl Iterator<Item = Edge>) -> Self {
+        let mut ends = Vec::new();
+        for user in edges.flatten() {
+            ends.resize(ends.len().max(user as usize + 1), 0);
+            ends[user as usize] += 1;
+        }
+        Self(ends)
+    }
+
     #[inline]
-    fn has(&self, user: VertexId) -> bool {
+    pub fn has(&self, user: VertexId) -> bool {
         self.0.get(user as usize).is_none_or(|&ends| ends == 0)
     }
 

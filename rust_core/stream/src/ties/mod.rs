@@ -13,8 +13,10 @@
 //!
 //! A step that nothing asks for is skipped, and keeps nothing. An edge's weight is in one place:
 //! the store if it counts, and `aside` if not. `shares` has its parts, where these leave singly.
+//! `change` carries all that over to other settings.
 
 mod aside;
+mod change;
 mod due;
 mod hubs;
 mod idle;

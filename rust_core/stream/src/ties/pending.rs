@@ -26,6 +26,10 @@ impl<'a> PendingBatch<'a> {
         self.graph.community(vertex).is_some()
     }
 
+    pub fn has_edge(&self, edge: Edge) -> bool {
+        self.aside.get(edge).is_some() || self.graph.edges().has_edge(edge[0], edge[1])
+    }
+
     /// Along edges that count.
     pub fn stored_neighbours(&self, vertex: VertexId, side: Side) -> Vec<VertexId> {
         let mut found = Vec::new();

@@ -86,6 +86,13 @@ impl Shares {
         self.segments.is_empty()
     }
 
+    /// Frees the tables if no edge has a share.
+    pub fn shrink(&mut self) {
+        if self.segments.iter().all(HashMap::is_empty) {
+            self.segments = Vec::new();
+        }
+    }
+
     pub fn next_id(&mut self, stamp: Stamp) -> ShareId {
         self.last_serial += 1;
         ShareId { stamp, serial: self.last_serial }

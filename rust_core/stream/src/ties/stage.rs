@@ -121,6 +121,7 @@ impl Ties {
         let aside = Arc::clone(&self.aside);
         let aside = &mut *aside.lock();
         let batch = &mut PendingBatch::new(access, aside);
+        self.date_unknown(chunk, batch);
         let (times, weights) = (chunk.times[..].into(), self.given(&chunk.weights).into());
         let mut steps = Steps { updates, times, weights, shares: Vec::new() };
         let mut ended = Vec::new();

@@ -24,6 +24,13 @@ impl ShareId {
     pub const UNDATED: Stamp = Stamp::MIN;
 }
 
+/// A follow or an unfollow that the stage keeps. Its serial is 0 if it stands for a whole edge.
+pub struct Mark {
+    pub edge: Edge,
+    pub id: ShareId,
+    pub weight: f64,
+}
+
 #[derive(Default)]
 pub struct Steps<'a> {
     pub updates: Vec<Update>,

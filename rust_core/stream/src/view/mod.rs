@@ -49,7 +49,7 @@ use self::user_map::UserMap;
 use crate::hierarchy::{Tree, TreeRow};
 use crate::ids::UserId;
 use crate::network::{GraphError, Network};
-use crate::outcome::{Changes, CommunityId, Outcome};
+use crate::outcome::{Changes, CommunityId, Membership, Outcome};
 
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 #[error("the view is at batch {at} and cannot take batch {given}")]
@@ -79,13 +79,20 @@ impl View {
 
     /// Starts afresh from a graph that stands still. Readers get the old answers meanwhile.
     pub fn load(&self, network: &Arc<Network>, stats: CommitStats) -> Result<(), GraphError> {
-        let (membership, mut map) = (network.membership()?, UserMap::default());
-        for (user, &community) in membership.users.iter().zip(&membership.communities) {
-            map.set(user, Some(community), |user| network.share_id(user));
-        }
         *self.network.lock() = Arc::downgrade(network);
+        let map = self.map_of(&network.membership()?);
         self.replace(map, network.tree()?, stats, network.stats()?.last_id);
         Ok(())
+    }
+
+    fn map_of(&self, membership: &Membership) -> UserMap {
+        let (network, mut map) = (self.network.lock().upgrade(), UserMap::default());
+        let own =
+            |user: UserId| network.as_ref().map_or_else(|| user.into(), |it| it.share_id(user));
+        for (user, &community) in membership.users.iter().zip(&membership.communities) {
+            map.set(user, Some(community), own);
+        }
+        map
     }
 
     fn replace(&self, map: UserMap, tree: Tree, stats: CommitStats, last_id: CommunityId) {
@@ -103,6 +110,11 @@ impl View {
 
     /// Takes the next batch. Its changes must follow from the membership that the view holds.
     pub fn commit(&self, outcome: &Outcome, stats: CommitStats) -> Result<(), OutOfOrder> {
+        if let Some(previous) = outcome.previous.as_ref().filter(|_| self.next_batch() == 1) {
+            let last_id = previous.communities.iter().copied().max().unwrap_or(0);
+            let before = CommitStats { batch: 0, ..stats };
+            self.replace(self.map_of(previous), Tree::default(), before, last_id);
+        }
         let changes = Arc::new(outcome.changes.clone());
         let communities = &mut *self.communities.write();
         if outcome.batch != communities.stats.batch + 1 {
@@ -133,7 +145,11 @@ impl View {
         self.users.write().finish(resized, outcome.tree_rows(), members, levels, stats);
         let ids = changes.new.iter().copied().chain(outcome.tree_rows().iter().map(|row| row.id));
         communities.last_id = ids.fold(communities.last_id, u64::max);
-        self.history.lock().push(outcome.batch, changes, outcome.tree_rows());
+        match outcome.previous {
+            // Whoever follows the changes from batch 0 would lack all who did not move.
+            Some(_) => self.history.lock().restart_after(outcome.batch),
+            None => self.history.lock().push(outcome.batch, changes, outcome.tree_rows()),
+        }
         Ok(())
     }
 

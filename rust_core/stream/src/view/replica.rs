@@ -177,9 +177,10 @@ impl ReplicaBatch {
             let rule = stats.algorithm.unwrap_or_default().event_rule();
             rule.merges_and_splits(&Flow::of_changes(moves, |id| before.size(id).unwrap_or(0)))
         };
-        let tree = stats.max_size().and(tree);
+        // The batch that lifts a size limit ends the tree.
+        let tree = tree.filter(|tree| stats.max_size().is_some() || !tree.rows.is_empty());
         view.commit(
-            &Outcome { batch: stats.batch, changes, merges, splits, tree, time: None },
+            &Outcome { batch: stats.batch, changes, merges, splits, tree, ..Outcome::default() },
             stats,
         )
         .is_ok()

@@ -179,7 +179,7 @@ pub fn snapshot(input: &[u8]) {
     let file = [input, &xxhash_rust::xxh3::xxh3_64(input).to_le_bytes()].concat();
     let Ok(sections) = Sections::parse(&file) else { return };
     let choice = u8::from(sections.get("window").is_some());
-    let Ok(mut engine) = Engine::restore(&sections, settings(choice), 1) else { return };
+    let Ok(mut engine) = Engine::restore(&sections, (settings(choice), false), 1) else { return };
     let mut records = Records::default();
     for event in [
         r#"{"follower":"ann","followee":1,"time":1766311300}"#,

@@ -3,6 +3,7 @@
 //! A delete often names only a key. And a pair may have several rows, whose changes come in any
 //! order on different partitions, so an edge stands for as long as any row holds it.
 
+mod change;
 mod expand;
 mod filled;
 mod review;

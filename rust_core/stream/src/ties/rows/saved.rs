@@ -18,6 +18,7 @@ use super::table::{RowTable, StoredRow};
 use crate::snapshot::{
     SectionReader, SectionWriter, Sections, Snapshot, SnapshotError, TableCapture,
 };
+use crate::ties::due::Due;
 use crate::ties::steps::ShareId;
 use crate::users::{Editor, FrozenIds, LoadedIds, SavedIds};
 use livescc_formats::{LogPlace, RecordKey};
@@ -91,10 +92,7 @@ impl Rows {
         if let Some(section) = sections.get("filled-keys") {
             history.filled = FilledKeys::load(section)?;
         }
-        let mut rows = Self { table: Arc::new(table.into()), history, ..Self::default() };
-        due.sort_unstable();
-        due.into_iter().for_each(|(stamp, key)| rows.due.push(stamp, key));
-        Ok(rows)
+        Ok(Self { table: Arc::new(table.into()), history, due: Due::of(due), ..Self::default() })
     }
 }
 

@@ -7,6 +7,7 @@
 //! An event costs one lookup in a hash table, and an expiry a scan of one bucket. A removal that
 //! comes after later events of its user costs a lookup for each of that user's edges.
 
+mod change;
 mod clock;
 mod edges;
 mod saved;

@@ -85,6 +85,16 @@ impl UserStamps {
         }
     }
 
+    pub fn end(&self) -> VertexId {
+        self.by_vertex.len() as VertexId
+    }
+
+    /// Changes when each user was last seen.
+    pub fn restamp(&mut self, restamp: &dyn Fn(Stamp) -> Stamp) {
+        let present = self.by_vertex.iter_mut().filter(|user| user.exists());
+        present.for_each(|user| user.seen = restamp(user.seen));
+    }
+
     /// Stamps of the edge that are earlier are void.
     #[inline(always)]
     pub fn floor(&self, [follower, followee]: Edge) -> Stamp {

@@ -5,6 +5,7 @@ use livescc_graph::Update;
 
 use super::Window;
 use crate::snapshot::{SnapshotError, damaged};
+use crate::ties::due::Due;
 use crate::ties::pending::PendingBatch;
 use crate::ties::rule::Weighing;
 use crate::ties::shares::Shares;
@@ -87,13 +88,12 @@ impl Window {
     /// Queues the shares of a snapshot for their expiry.
     pub(in crate::ties) fn expect_shares(
         &mut self,
-        mut shares: Vec<(Stamp, Edge)>,
+        shares: Vec<(Stamp, Edge)>,
     ) -> Result<(), SnapshotError> {
         if !shares.iter().flat_map(|it| it.1).all(|user| self.users.knows(user)) {
             return Err(damaged("a share names a user whom the window does not know"));
         }
-        shares.sort_unstable();
-        shares.into_iter().for_each(|(stamp, edge)| self.due.push(stamp, edge));
+        self.due = Due::of(shares);
         Ok(())
     }
 }
