@@ -106,6 +106,8 @@ class Entry(_Record):
     origin: Origin | None = None
     """In the entry of batch 1 only."""
     input: Cut
+    time: int | None = None
+    """Its events' latest, in microseconds since 1970, where times are read; from version 3 on."""
     changes: int
     """Its membership changes, tombstones not counted."""
     changes_digest: str | None = None

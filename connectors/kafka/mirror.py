@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from enum import Enum, auto
 from threading import Event
+from typing import Protocol
 
 from livescc._core import Algorithm, CommitStats, Fetched, ReplicaBatch, ReplicaLoader, View
 from livescc.connectors.kafka.client.address import Topics
@@ -42,6 +43,15 @@ class News(Enum):
     """Records that it needed are gone. It keeps its last batch until it is loaded again."""
 
 
+class Follower(Protocol):
+    """Hears of each change to the view, while that stands still."""
+
+    def loaded(self, entry: Entry | None) -> None:
+        """`entry` is that of the view's batch, if any has been published."""
+
+    def followed(self, entry: Entry, batch: ReplicaBatch) -> None: ...
+
+
 class _Overtaken(Exception):
     pass
 
@@ -52,6 +62,7 @@ def mirror(
     view: View,
     stop: Event,
     holds: Callable[[str | None], None] = lambda history: None,
+    follower: Follower | None = None,
 ) -> Iterator[News]:
     """Feed the view, and pause after each change to it. Raises Stopped once `stop` is set.
 
@@ -63,12 +74,16 @@ def mirror(
         while True:
             try:
                 reader = _Reader(cluster, topics, stop)
-                reader.load(view)
+                loaded = reader.load(view)
+                if follower:
+                    follower.loaded(loaded)
                 holds(reader.history)
                 yield News.LOADED
                 while True:
                     for _, entry in reader.journal.poll(WAIT_SECONDS):
-                        reader.follow(entry, view)
+                        batch = reader.follow(entry, view)
+                        if follower:
+                            follower.followed(entry, batch)
                         holds(reader.history)
                         yield News.ADVANCED
                     reader.check_now_and_then()
@@ -124,11 +139,12 @@ class _Reader:
     def history(self) -> str | None:
         return self._entry.run if self._entry else None
 
-    def load(self, view: View) -> None:
+    def load(self, view: View) -> Entry | None:
         loader = self.gather()
         for loss in self.losses(loader):
             raise loss
         loader.publish(view, _stats(self._entry) if self._entry else CommitStats(0, 0, 0, 0))
+        return self._entry
 
     def gather(self) -> ReplicaLoader:
         """Gather each key's latest record, as of one batch.
@@ -177,13 +193,14 @@ class _Reader:
                 # The table may have been published again since the last entry that was read.
                 raise _Overtaken(loss.cause) from None
 
-    def follow(self, entry: Entry, view: View) -> None:
+    def follow(self, entry: Entry, view: View) -> ReplicaBatch:
         self._go_on_to(entry)
         batch_changes = ReplicaBatch()
         self._read(batch_changes)
         if not batch_changes.publish(view, _stats(entry), _changes(entry)):
             tables = " or ".join(self._written())
             raise _Overtaken(f"{tables} no longer has all of batch {entry.batch}")
+        return batch_changes
 
     def _written(self) -> dict[str, Sequence[int]]:
         """Where the current entry's batch ends in each compacted topic."""

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
         WeightedLink,
         Why,
     )
+    from livescc.history import History
     from livescc.streaming import Batch, Stream, stream
 
 __all__ = [
@@ -30,6 +31,7 @@ __all__ = [
     "Counters",
     "Graph",
     "GraphError",
+    "History",
     "Link",
     "Links",
     "SnapshotError",
@@ -46,6 +48,7 @@ _OUTSIDE_GRAPH = {
     **dict.fromkeys(("AsyncClient", "Client"), "client"),
     **dict.fromkeys(("GraphError", "SnapshotError"), "_core"),
     **dict.fromkeys(("Batch", "Stream", "stream"), "streaming"),
+    "History": "history",
 }
 
 

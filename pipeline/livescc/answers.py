@@ -1,6 +1,7 @@
 """What the HTTP API answers. The server's schema and the client share these."""
 
 from collections.abc import Iterator
+from datetime import datetime
 from typing import Annotated, Any, Literal
 
 from pydantic import (
@@ -202,6 +203,28 @@ class History(Committed):
     """Its merges and splits, and the split that made it; newest first."""
     sizes: list[SizeChange]
     """Its size after each batch that changed its members; newest first."""
+
+
+class Move(Answer):
+    batch: int
+    time: datetime
+    old: int | None
+    """Null for a new user."""
+    new: int | None
+    """Null for a user who was removed."""
+
+
+class Gap(Answer):
+    first: int
+    last: int
+
+
+class UserHistory(Page):
+    user: str
+    changes: list[Move]
+    """Oldest first."""
+    gaps: list[Gap]
+    """The batches whose changes are not in the history. The user may have moved in them too."""
 
 
 class SizeCount(Answer):

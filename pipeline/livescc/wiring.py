@@ -16,6 +16,7 @@ from livescc.connectors.files.periods import PeriodSource
 from livescc.connectors.files.sinks import check_outputs, file_sinks
 from livescc.connectors.files.source import FileSource, read_whole
 from livescc.connectors.files.tables import OutputFormat, write_table
+from livescc.connectors.history.options import HistoryOptions
 from livescc.connectors.kafka.client.address import SCHEME, Address, Topics
 from livescc.connectors.kafka.client.options import ConsumerOptions, KafkaOptions
 from livescc.connectors.postgres.options import PostgresOptions
@@ -28,6 +29,7 @@ from livescc.options.conditions import is_pipe
 from livescc.options.extras import extra, large_imports
 from livescc.options.model import Options
 from livescc.options.settings import Settings
+from livescc.options.values import meaning
 from livescc.runtime.algorithm_options import AlgorithmOptions
 from livescc.runtime.batching import FILE_EVENTS, GatheredSource, TopicLimit
 from livescc.runtime.input_options import InputOptions
@@ -45,6 +47,8 @@ from livescc.shards.options import ShardOptions
 
 if TYPE_CHECKING:
     from livescc.connectors.backup.backups import Backups
+    from livescc.connectors.history.feeds import HistorySink, ReplicaHistory
+    from livescc.connectors.history.writer import Writer
     from livescc.connectors.kafka.run.sink import KafkaSink
     from livescc.shards.supply import RayShards
 
@@ -54,6 +58,7 @@ RUN_OPTIONS: dict[str, type[Options]] = {
     "The run": RunOptions,
     "Input": InputOptions,
     "Files": FileOptions,
+    "History": HistoryOptions,
     "Reports": ReportOptions,
     "Names": UsersOptions,
     "Consuming a topic": ConsumerOptions,
@@ -115,6 +120,7 @@ def run_source(
     sinks = file_sinks(files, has_end, options.state, bool(input_options.batch_every))
     shards, backups = _shards(source, settings, stop), _backups(settings, status, stop)
     with ExitStack() as stack:
+        writer = _history_writer(settings.get(HistoryOptions), status, stack, source)
         table = postgres_table(settings, status, stop, stack)
         if source.startswith(SCHEME):
             feed, publisher = _kafka(source, settings, status, stop, stack)
@@ -122,12 +128,13 @@ def run_source(
             feed, publisher = _file(source, settings), None
             if not subscriber and _needs_no_batches(source, settings):
                 feed = GatheredSource(feed, observers)
+        history = [_history_sink(writer, source, settings, stop, publisher)] if writer else []
         if backups:
             stack.enter_context(backups.of(feed))
         finished = supervise(
             feed,
-            sinks,
-            [*observers, *table],
+            [*sinks, *history],
+            [*observers, *table, *history],
             options,
             input_options,
             stop,
@@ -176,6 +183,53 @@ def postgres_table(
     return [stack.enter_context(PostgresTable(options, status, stop))]
 
 
+def _history_writer(
+    options: HistoryOptions, status: Status, stack: ExitStack, source: str | None = None
+) -> "Writer | None":
+    if options.history is None:
+        return None
+    if (
+        source
+        and Path(source).is_dir()
+        and options.history.resolve().is_relative_to(Path(source).resolve())
+    ):
+        raise UsageError(f"--history {options.history} would be taken for a part of the input")
+    with large_imports():
+        from livescc.connectors.history.writer import Writer
+    status.past = writer = stack.enter_context(
+        Writer(options.history, meaning(options.history_keep))
+    )
+    return writer
+
+
+def _history_sink(
+    writer: "Writer", source: str, settings: Settings, stop: Event, publisher: "KafkaSink | None"
+) -> "HistorySink":
+    from livescc.connectors.history.feeds import FileHistory, TopicHistory
+
+    if publisher:
+        return TopicHistory(writer, stop, publisher.last_entry)
+    return FileHistory(writer, stop, source, settings.get(RunOptions).state)
+
+
+def replica_history(
+    settings: Settings, status: Status, stack: ExitStack
+) -> "ReplicaHistory | None":
+    if (writer := _history_writer(settings.get(HistoryOptions), status, stack)) is None:
+        return None
+    from livescc.connectors.history.feeds import ReplicaHistory
+
+    assert status.view, "a replica has one"
+    return ReplicaHistory(writer, status.view)
+
+
+def tend_history(settings: Settings, stop: Event) -> None:
+    """After a run that is still served: its history, if it has one, expires until `stop`."""
+    with ExitStack() as stack:
+        if writer := _history_writer(settings.get(HistoryOptions), Status(), stack):
+            writer.tend(stop)
+
+
 def _backups(settings: Settings, status: Status, stop: Event) -> "Backups | None":
     options = settings.get(BackupOptions)
     if options.backup is None:
@@ -203,6 +257,7 @@ def _needs_no_batches(path: str, settings: Settings) -> bool:
         reading.batch_every,
         files.changes,
         files.communities,
+        settings.get(HistoryOptions).history,
         settings.get(ServerOptions).listen is not None,
         settings.get(PostgresOptions).postgres is not None,
         # A cap must be met before the memory is spent, and a pipe cannot be read again.

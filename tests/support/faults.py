@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import pkgutil
 import runpy
 import signal
 import sys
@@ -27,6 +28,12 @@ STEPS = {
     "snapshot in flight": (Snapshots, "write_behind"),
     "snapshot written": (StateDirectory, "save"),
 }
+# By name, since they bring polars, which is slow to import.
+HISTORY_STEPS = {
+    "history drafted": ("Drafts", "run"),
+    "history committed": ("Folder", "commit"),
+    "history exchanged": ("Folder", "_exchange"),
+}
 REQUESTS = {
     "results in flight": "ProduceRequest",
     "offsets in flight": "TxnOffsetCommitRequest",
@@ -35,7 +42,9 @@ REQUESTS = {
 
 
 def arm(signal_name, step, count):
-    owner, name = STEPS[step]
+    owner, name = (STEPS | HISTORY_STEPS)[step]
+    if step in HISTORY_STEPS:
+        owner = pkgutil.resolve_name(f"livescc.connectors.history.folder:{owner}")
     original, calls = getattr(owner, name), itertools.count(1)
 
     def faulty(*arguments):

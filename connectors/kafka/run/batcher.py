@@ -179,6 +179,7 @@ class Batcher:
             done=sum(cut.ends),
             total=self._goal,
             read_seconds=self._work_clock() - started,
+            read_at=cut.clock,
             origin=self._origin,
             cut=cut,
             recorded=recorded,

@@ -55,6 +55,10 @@ class KafkaSink:
         assert self.last, "a snapshot holds at least one batch"
         return {"offset": self.last.offset, "entry": self.last.entry.model_dump()}
 
+    def last_entry(self) -> Entry:
+        assert self.last, "a batch has come through"
+        return self.last.entry
+
     def close(self, succeeded: bool) -> None:
         self.held.close()
         self._transactions = None
@@ -158,6 +162,7 @@ class KafkaSink:
                 batch=applied.batch,
                 origin=None if before else batch.origin,
                 input=batch.cut,
+                time=batch.chunk.time,
                 changes=applied.changes,
                 changes_digest=applied.changes_digest(),
                 totals=_totals(before, applied),

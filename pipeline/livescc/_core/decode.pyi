@@ -44,6 +44,9 @@ class Chunk:
     def __len__(self) -> int: ...
     @property
     def rejected(self) -> int: ...
+    @property
+    def time(self) -> int | None:
+        """The start of its period, or else its latest event's time, in microseconds since 1970."""
 
 class Decoder:
     def __init__(self, options: ReadingOptions, workers: int) -> None: ...

@@ -20,6 +20,7 @@ from livescc.cli.generate import StreamOptions, TopicOptions
 from livescc.cli.query import query
 from livescc.cli.signals import stop_on_signal
 from livescc.connectors.files.options import STANDARD_STREAM
+from livescc.connectors.history.options import HistoryOptions
 from livescc.connectors.kafka.client.address import SCHEME
 from livescc.connectors.kafka.client.options import KafkaOptions
 from livescc.connectors.postgres.options import PostgresOptions
@@ -35,7 +36,16 @@ from livescc.runtime.run_options import RunOptions
 from livescc.runtime.status import Status
 from livescc.server.observers import server_observers, serving
 from livescc.server.options import ServerOptions
-from livescc.wiring import RUN_OPTIONS, names_of, outputs, postgres_table, run_source, status_of
+from livescc.wiring import (
+    RUN_OPTIONS,
+    names_of,
+    outputs,
+    postgres_table,
+    replica_history,
+    run_source,
+    status_of,
+    tend_history,
+)
 
 if TYPE_CHECKING:
     from livescc.runtime.summary import Summary
@@ -99,12 +109,13 @@ def run(**flags: Any) -> None:
         with progress.figures(status, _can_draw(settings)) as figures:
             finished = run_source(source, settings, [*watchers, *figures, rejects], stop, status)
         _log_summary(finished.summary)
-        if not (outputs(settings) or watchers or from_kafka):
+        if not (outputs(settings) or status.past or watchers or from_kafka):
             log_findings(finished, settings)
         if serves_on := bool(watchers) and not from_kafka and not stop.is_set():
             log.info("the input has ended; still serving, until Ctrl-C")
         rejects.warn_if_most(finished.summary)
         if serves_on:
+            tend_history(settings, stop)
             stop.wait()
 
 
@@ -114,6 +125,7 @@ def run(**flags: Any) -> None:
         "Serving": ServerOptions,
         "Names": UsersOptions,
         "Kafka": KafkaOptions,
+        "History": HistoryOptions,
         "PostgreSQL": PostgresOptions,
         "Logs": logs.LogOptions,
     },
@@ -135,15 +147,19 @@ def replica(**flags: Any) -> None:
     settings = read_settings(flags)
     source, server = _source(settings), settings.get(ServerOptions)
     kafka = settings.get(KafkaOptions)
-    if server.listen is None and settings.get(PostgresOptions).postgres is None:
+    copies = settings.get(PostgresOptions).postgres, settings.get(HistoryOptions).history
+    if server.listen is None and copies == (None, None):
         raise UsageError(
             "a replica needs an address to serve on, such as --listen 8081, or --postgres"
+            " or --history"
         )
     warn_of_idle_options(settings, source)
     stop, status = stop_on_signal(), Status("replica", None, View(server.change_history_bytes))
     status.names = names_of(settings)
     with serving(server, ProcessMetrics(status), status) as service, ExitStack() as stack:
-        run_replica(source, kafka, service, postgres_table(settings, status, stop, stack), stop)
+        history = replica_history(settings, status, stack)
+        table = postgres_table(settings, status, stop, stack)
+        run_replica(source, kafka, service, table, stop, history)
 
 
 @livescc.command(

@@ -1,6 +1,7 @@
 """`livescc query`: the client's questions from the shell, answered as JSON."""
 
 import json
+import logging
 import signal
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
     from pydantic import BaseModel
 
     from livescc.client import Client
+
+log = logging.getLogger(__name__)
 
 LINES_AT_ONCE = 10_000
 LONGEST_LINE = 4096
@@ -85,21 +88,43 @@ def _limit(default: int, most: int = 10_000) -> Callable[[Question], Question]:
     return click.option("--limit", type=click.IntRange(1, most), default=default, help=text)
 
 
+def _moment(ask: Question) -> Question:
+    at = click.option("--at", metavar="TIME", help="As it was then, such as 2025-01-14.")
+    batch = click.option("--batch", type=click.IntRange(0), help="As it was after this batch.")
+    return at(batch(ask))
+
+
 def _print(answers: Answers, flush: bool) -> None:
     # Escaped to ASCII, so that no id can send control codes to a terminal.
     for answer in answers:
-        fields = answer if isinstance(answer, dict) else answer.model_dump()
+        fields = answer if isinstance(answer, dict) else answer.model_dump(mode="json")
         print(json.dumps(fields, separators=(",", ":")), flush=flush)
     sys.stdout.flush()
 
 
 @question
 @click.argument("user")
-def user(client: "Client", user: str) -> Answers:
+@_moment
+def user(client: "Client", user: str, **moment: Any) -> Answers:
     """A user's community, and its size."""
-    if found := client.user(user):
+    if found := client.user(user, **moment):
         return [found]
+    if any(it is not None for it in moment.values()):
+        raise RunError(f"there was no user {user!r} then")
     raise RunError(f"there is no user {user!r}")
+
+
+@question
+@click.argument("user")
+def moves(client: "Client", user: str) -> Answers:
+    """A user's moves between communities, from a server with --history."""
+    page = client.user_history(user)
+    for gap in page.gaps:
+        log.warning("the history lacks the moves of batches %d to %d", gap.first, gap.last)
+    yield from page.changes
+    while page.next is not None:
+        page = client.user_history(user, cursor=page.next)
+        yield from page.changes
 
 
 @question
@@ -205,9 +230,10 @@ def community(client: "Client", community: int) -> Answers:
 
 @question
 @click.argument("community", type=int)
-def members(client: "Client", community: int) -> Answers:
+@_moment
+def members(client: "Client", community: int, **moment: Any) -> Answers:
     """Every member of a community."""
-    return ({"user": member} for member in client.members(community))
+    return ({"user": member} for member in client.members(community, **moment))
 
 
 @question

@@ -9,7 +9,7 @@ from livescc.connectors.kafka.client.address import Address, Topics
 from livescc.connectors.kafka.client.cluster import Cluster
 from livescc.connectors.kafka.client.options import KafkaOptions
 from livescc.connectors.kafka.client.retry import Stopped
-from livescc.connectors.kafka.mirror import News, mirror
+from livescc.connectors.kafka.mirror import Follower, News, mirror
 from livescc.runtime.stages import Observer
 from livescc.server.service import Service
 
@@ -17,14 +17,20 @@ log = logging.getLogger(__name__)
 
 
 def run_replica(
-    source: str, options: KafkaOptions, service: Service, observers: Sequence[Observer], stop: Event
+    source: str,
+    options: KafkaOptions,
+    service: Service,
+    observers: Sequence[Observer],
+    stop: Event,
+    follower: Follower | None = None,
 ) -> None:
     """Mirror the run whose input is `source`, until `stop` is set."""
     address, view = Address.parse(source), service.state.view
     topics = Topics.of(address, options.prefix)
     try:
         with suppress(Stopped), Cluster(address, options) as cluster:
-            for news in mirror(cluster, topics, view, stop, service.state.status.set_history):
+            holds = service.state.status.set_history
+            for news in mirror(cluster, topics, view, stop, holds, follower):
                 match news:
                     case News.ADVANCED:
                         service.view_advanced()

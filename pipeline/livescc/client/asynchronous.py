@@ -15,7 +15,10 @@ from livescc.client.protocol import (
     ChangeFeed,
     ClientError,
     PageType,
+    Time,
     UserId,
+    moment,
+    next_page,
     table_frame,
     user_path,
 )
@@ -46,13 +49,21 @@ class AsyncClient:
     async def __aexit__(self, *_: object) -> None:
         await self.close()
 
-    async def user(self, user: UserId) -> answers.User | None:
+    async def user(
+        self, user: UserId, *, at: Time | None = None, batch: int | None = None
+    ) -> answers.User | None:
         try:
-            return await self._get(answers.User, user_path(user))
+            return await self._get(answers.User, user_path(user), **moment(at, batch))
         except ClientError as error:
             if error.error != "unknown_user":
                 raise
             return None
+
+    async def user_history(
+        self, user: UserId, limit: int = 1000, cursor: str | None = None
+    ) -> answers.UserHistory:
+        path = f"{user_path(user)}/history"
+        return await self._get(answers.UserHistory, path, limit=limit, cursor=cursor)
 
     async def same(self, a: UserId, b: UserId) -> answers.Same:
         return await self._get(answers.Same, "v1/same", a=a, b=b)
@@ -146,9 +157,16 @@ class AsyncClient:
             for found in page.communities:
                 yield found
 
-    async def members(self, community: int, page_size: int = 10_000) -> AsyncIterator[str]:
+    async def members(
+        self,
+        community: int,
+        page_size: int = 10_000,
+        *,
+        at: Time | None = None,
+        batch: int | None = None,
+    ) -> AsyncIterator[str]:
         path = f"v1/communities/{community:d}/members"
-        async for page in self._pages(answers.MemberPage, path, page_size):
+        async for page in self._pages(answers.MemberPage, path, page_size, **moment(at, batch)):
             for member in page.members:
                 yield member
 
@@ -196,12 +214,12 @@ class AsyncClient:
     async def _pages(
         self, kind: type[PageType], path: str, page_size: int, **query: object
     ) -> AsyncIterator[PageType]:
-        cursor = None
         while True:
-            page = await self._get(kind, path, limit=page_size, cursor=cursor, **query)
+            page = await self._get(kind, path, limit=page_size, **query)
             yield page
-            if (cursor := page.next) is None:
+            if page.next is None:
                 return
+            query = next_page(query, page)
 
     async def _get(self, kind: type[AnswerType], path: str, **query: object) -> AnswerType:
         response = await self._send(self._api.get(path, **query))

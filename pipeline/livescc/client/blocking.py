@@ -15,7 +15,10 @@ from livescc.client.protocol import (
     ChangeFeed,
     ClientError,
     PageType,
+    Time,
     UserId,
+    moment,
+    next_page,
     table_frame,
     user_path,
 )
@@ -45,14 +48,26 @@ class Client:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def user(self, user: UserId) -> answers.User | None:
-        """A user's community and its size, or None if there is no such user."""
+    def user(
+        self, user: UserId, *, at: Time | None = None, batch: int | None = None
+    ) -> answers.User | None:
+        """A user's community and its size, or None if there is no such user.
+
+        With `at` or `batch`, as they were then, from a server with --history.
+        """
         try:
-            return self._get(answers.User, user_path(user))
+            return self._get(answers.User, user_path(user), **moment(at, batch))
         except ClientError as error:
             if error.error != "unknown_user":
                 raise
             return None
+
+    def user_history(
+        self, user: UserId, limit: int = 1000, cursor: str | None = None
+    ) -> answers.UserHistory:
+        """A user's moves, oldest first, from a server with --history."""
+        path = f"{user_path(user)}/history"
+        return self._get(answers.UserHistory, path, limit=limit, cursor=cursor)
 
     def same(self, a: UserId, b: UserId) -> answers.Same:
         return self._get(answers.Same, "v1/same", a=a, b=b)
@@ -151,10 +166,20 @@ class Client:
         for page in self._pages(answers.CommunityPage, "v1/communities", page_size, **query):
             yield from page.communities
 
-    def members(self, community: int, page_size: int = 10_000) -> Iterator[str]:
-        """Whoever is a member throughout the walk comes exactly once."""
+    def members(
+        self,
+        community: int,
+        page_size: int = 10_000,
+        *,
+        at: Time | None = None,
+        batch: int | None = None,
+    ) -> Iterator[str]:
+        """Whoever is a member throughout the walk comes exactly once.
+
+        With `at` or `batch`, those who were members then, also of a community that has ended.
+        """
         path = f"v1/communities/{community:d}/members"
-        for page in self._pages(answers.MemberPage, path, page_size):
+        for page in self._pages(answers.MemberPage, path, page_size, **moment(at, batch)):
             yield from page.members
 
     def community_events(self, limit: int = 50, min_size: int = 1) -> answers.CommunityEvents:
@@ -209,12 +234,12 @@ class Client:
     def _pages(
         self, kind: type[PageType], path: str, page_size: int, **query: object
     ) -> Iterator[PageType]:
-        cursor = None
         while True:
-            page = self._get(kind, path, limit=page_size, cursor=cursor, **query)
+            page = self._get(kind, path, limit=page_size, **query)
             yield page
-            if (cursor := page.next) is None:
+            if page.next is None:
                 return
+            query = next_page(query, page)
 
     def _get(self, kind: type[AnswerType], path: str, **query: object) -> AnswerType:
         response = self._send(self._api.get(path, **query))

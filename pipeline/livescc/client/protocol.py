@@ -3,6 +3,7 @@
 import json
 import random
 from collections.abc import Iterable, Iterator
+from datetime import date
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 from urllib.parse import quote
 
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
     import polars as pl
 
 UserId = str | int
+Time = str | date | float
+"""ISO 8601, a date or a datetime, in UTC unless it has a zone; or Unix time in seconds."""
 AnswerType = TypeVar("AnswerType", bound=answers.Answer)
 PageType = TypeVar("PageType", bound=answers.Page)
 Http = TypeVar("Http", httpx.Client, httpx.AsyncClient)
@@ -126,6 +129,19 @@ class ChangeFeed:
 def user_path(user: UserId) -> str:
     # Unescaped, the ids "." and ".." would be taken for steps in the path.
     return "v1/users/" + quote(str(user), safe="").replace(".", "%2E")
+
+
+def moment(at: Time | None, batch: int | None) -> dict[str, Any]:
+    """The parameters that ask about the past."""
+    if isinstance(at, date):
+        at = at.isoformat()
+    return {"at": at if at is None or isinstance(at, str) else f"{at:f}", "batch": batch}
+
+
+def next_page(query: dict[str, Any], page: answers.Page) -> dict[str, Any]:
+    """A time may stand for a later batch by the next page, so its batch is asked for."""
+    pinned = {} if query.get("at") is None else {"at": None, "batch": page.batch}
+    return query | pinned | {"cursor": page.next}
 
 
 def table_frame(response: httpx.Response) -> "pl.DataFrame":

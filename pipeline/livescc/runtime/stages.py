@@ -8,8 +8,9 @@ A batch reaches the kinds of part in that order. Among sinks, and among observer
 
 from __future__ import annotations
 
+import time
 from collections.abc import Generator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from threading import Event
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -42,6 +43,8 @@ class InputBatch:
     """Progress through the source, in a unit of its own such as bytes, if it has an end."""
     read_seconds: float = 0.0
     """Time spent reading and decoding it, waits left out."""
+    read_at: float = field(default_factory=time.time)
+    """Unix time at which it was first read."""
 
 
 class CaughtUp:

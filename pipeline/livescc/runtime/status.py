@@ -7,12 +7,15 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol
 
 from livescc._core import Applied, CommitStats, Engine, View
 from livescc.graph import Graph
 from livescc.options.values import SECOND, meaning
 from livescc.runtime.names import Names
+
+if TYPE_CHECKING:
+    from livescc.history import History
 
 Role = Literal["leader", "standby", "replica"]
 
@@ -23,6 +26,11 @@ class Measurement(NamedTuple):
     name: str
     text: str
     value: float
+
+
+class Past(Protocol):
+    def read(self, batch: int | None = None) -> History:
+        """The history that is being written. Waits until it has this committed batch."""
 
 
 class Status:
@@ -47,6 +55,8 @@ class Status:
         """The source has yet to give some of the records that its topic held at the start."""
         self.view = view
         """The committed membership, if any part reads it. It is current before observers hear."""
+        self.past: Past | None = None
+        """Under --history."""
         self._listeners: list[Callable[[], None]] = []
         self._measurements: list[Callable[[], Iterable[Measurement]]] = []
 

@@ -1,23 +1,34 @@
 """Puts the routes together."""
 
 from copy import copy
-from functools import partial
 from importlib.metadata import version
 
 from fastapi import FastAPI
 from fastapi.routing import APIRoute
+from starlette.datastructures import QueryParams
 from starlette.middleware.cors import CORSMiddleware
-from starlette.types import ASGIApp
+from starlette.routing import Match
+from starlette.types import ASGIApp, Scope
 
 from livescc.server.middleware import OPEN_PATHS, Middleware, QueryMetrics
-from livescc.server.problems import answer_with_json
-from livescc.server.routes import changes, communities, edges, membership, names, operations, users
+from livescc.server.problems import answer_with_json, invalid
+from livescc.server.routes import (
+    changes,
+    communities,
+    edges,
+    history,
+    membership,
+    names,
+    operations,
+    users,
+)
 from livescc.server.routes.page import add_page
 from livescc.server.state import State
 
 # A user's route takes any path below /v1/users/, so the longer ones must come before it.
 ROUTERS = (
     edges.router,
+    history.router,
     users.router,
     communities.router,
     names.router,
@@ -48,7 +59,12 @@ def build_app(state: State) -> FastAPI:
 
 def with_middleware(app: FastAPI, state: State) -> ASGIApp:
     routes = [route.path_format for route in app.routes if isinstance(route, APIRoute)]
-    shortcut = partial(users.answer_directly, state)
+
+    def shortcut(scope: Scope) -> ASGIApp | None:
+        if scope["query_string"] and _asks_about_the_past(app, scope):
+            return None
+        return users.answer_directly(state, scope)
+
     guarded = Middleware(app, shortcut, state.options.token, QueryMetrics(state.registry, routes))
     if not state.options.allow_origin:
         return guarded
@@ -60,6 +76,19 @@ def with_middleware(app: FastAPI, state: State) -> ASGIApp:
         allow_headers=["Authorization", "Last-Event-ID"],
         expose_headers=["Retry-After", membership.BATCH_HEADER],
     )
+
+
+def _asks_about_the_past(app: FastAPI, scope: Scope) -> bool:
+    """A route that knows only the present refuses, or its answer would pass for the past."""
+    asked = QueryParams(scope["query_string"]).keys() & {"at", "batch"}
+    if not asked or not scope["path"].startswith("/v1/"):
+        return False
+    route = next((it for it in app.routes if it.matches(scope)[0] == Match.FULL), None)
+    if isinstance(route, APIRoute):
+        for name in asked - {parameter.alias for parameter in route.dependant.query_params}:
+            scope["route"] = route
+            raise invalid(f"query {name}: {route.path_format} cannot be asked about a past moment")
+    return True
 
 
 def _answer_head(app: FastAPI) -> None:

@@ -18,6 +18,7 @@ from livescc.server.problems import RETRY_SOON, Refusal
 LOOKUPS_AT_ONCE = 64
 SEARCHES_AT_ONCE = 64
 DOWNLOADS_AT_ONCE = 4
+QUESTIONS_AT_ONCE = 64
 
 
 class Slots:
@@ -102,6 +103,8 @@ class State:
         """Searches take turns, so that together they use one core at most."""
         self.downloads = Slots(DOWNLOADS_AT_ONCE, "downloads of the membership")
         self.exporter = asyncio.Lock()
+        self.questions = Slots(QUESTIONS_AT_ONCE, "questions about the past")
+        self.historian = asyncio.Lock()
 
     def check_loaded(self) -> None:
         if not self.loads:

@@ -135,6 +135,11 @@ impl Chunk {
     fn rejected(&self) -> usize {
         self.0.rejects.len()
     }
+
+    #[getter]
+    fn time(&self) -> Option<Time> {
+        self.0.period.or(self.0.latest).filter(|&time| time != decode::UNTIMED)
+    }
 }
 
 #[pyclass(frozen, module = "livescc._core")]

@@ -17,6 +17,7 @@ mod names;
 mod objects;
 mod periods;
 mod previous;
+mod recorder;
 mod results;
 mod rule;
 mod shards;
@@ -38,6 +39,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     objects::register(module)?;
     periods::register(module)?;
     previous::register(module)?;
+    recorder::register(module)?;
     shards::register(module)?;
     stream::register(module)?;
     gathering::register(module)?;

@@ -2,7 +2,7 @@
 
 use livescc_stream::hierarchy::{lift, sorted_rows};
 use livescc_stream::ids::UserId;
-use livescc_stream::outcome::CommunityId;
+use livescc_stream::outcome::{CommunityId, Outcome};
 use livescc_stream::output::json;
 use livescc_stream::ties::Mistimed;
 use livescc_stream::view::{
@@ -398,7 +398,11 @@ impl ReplicaLoader {
 
 #[pyclass]
 #[derive(Default)]
-struct ReplicaBatch(view::ReplicaBatch);
+pub struct ReplicaBatch {
+    records: view::ReplicaBatch,
+    /// Once it is published.
+    pub outcome: Option<Outcome>,
+}
 
 #[pymethods]
 impl ReplicaBatch {
@@ -408,11 +412,11 @@ impl ReplicaBatch {
     }
 
     fn take(&mut self, py: Python<'_>, fetched: &Fetched) -> PyResult<()> {
-        take_each(py, fetched, |row| self.0.take(row))
+        take_each(py, fetched, |row| self.records.take(row))
     }
 
     fn take_rows(&mut self, py: Python<'_>, fetched: &Fetched) -> PyResult<()> {
-        take_each(py, fetched, |row| self.0.take_row(row))
+        take_each(py, fetched, |row| self.records.take_row(row))
     }
 
     fn publish(
@@ -422,7 +426,9 @@ impl ReplicaBatch {
         stats: &CommitStats,
         changes: usize,
     ) -> bool {
-        py.detach(|| std::mem::take(&mut self.0).publish(&view.0, stats.0, changes))
+        let records = std::mem::take(&mut self.records);
+        self.outcome = py.detach(|| records.publish(&view.0, stats.0, changes));
+        self.outcome.is_some()
     }
 }
 

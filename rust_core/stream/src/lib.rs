@@ -11,6 +11,7 @@ pub mod outcome;
 pub mod output;
 pub mod period;
 pub mod periods;
+pub mod recorder;
 pub mod snapshot;
 pub mod ties;
 pub mod users;

@@ -4,6 +4,7 @@ import json
 from typing import TYPE_CHECKING, Annotated, Any
 
 from fastapi import APIRouter, Path, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
 
 from livescc._core import Fate, View
 from livescc.answers import (
@@ -19,6 +20,15 @@ from livescc.answers import (
     Sizes,
 )
 from livescc.server.problems import Refusal, documented, invalid
+from livescc.server.routes.history import (
+    PAST_ERRORS,
+    At,
+    Batch,
+    When,
+    ask,
+    community_story,
+    members_then,
+)
 from livescc.server.routes.parameters import (
     COMMON_ERRORS,
     Level,
@@ -102,27 +112,43 @@ def community(request: Request, id: CommunityId, labels: WantsLabels = None) -> 
     return Community(community=id, size=fate.size, batch=batch, **place, **named)
 
 
-@router.get("/v1/communities/{id}/members", responses=NOT_LIVE)
-def members(
+@router.get("/v1/communities/{id}/members", responses=NOT_LIVE | PAST_ERRORS)
+async def members(
     request: Request,
     id: CommunityId,
     limit: Limit = 1000,
     cursor: UserCursor = None,
+    at: At = None,
+    batch: Batch = None,
 ) -> MemberPage:
     """A community's members: numeric ids by value, and then the others by their bytes."""
-    fate, found, batch = loaded_view(request).community(id, user_of_cursor(cursor), limit + 1)
+    after = user_of_cursor(cursor)
+    if (when := When(at, batch)).is_past:
+        return await ask(request, lambda history: members_then(history, id, when, after, limit))
+    fate, found, batch = await run_in_threadpool(
+        loaded_view(request).community, id, after, limit + 1
+    )
     check_live(id, fate, batch)
     following = cursor_after(found, limit)
     page = found[:limit]
     return MemberPage(community=id, size=fate.size, members=page, next=following, batch=batch)
 
 
-@router.get("/v1/communities/{id}/history", responses=NOT_LIVE)
-def history(
+@router.get("/v1/communities/{id}/history", responses=NOT_LIVE | PAST_ERRORS)
+async def history(
     request: Request, id: CommunityId, limit: Annotated[int, Query(ge=1, le=1000)] = 50
 ) -> History:
-    """A community's latest merges, splits and sizes, as far as this instance remembers them."""
+    """A community's latest merges, splits and sizes, as far as this instance remembers them.
+
+    Under --history they come from there, and also for a community that has ended.
+    """
     view = loaded_view(request)
+    is_kept = state_of(request).status.past is not None
+    story = await ask(request, lambda it: community_story(it, id, limit)) if is_kept else None
+    return story or await run_in_threadpool(_remembered, view, id, limit)
+
+
+def _remembered(view: View, id: int, limit: int) -> History:
     fate, _, batch = view.community(id)
     check_live(id, fate, batch)
     stories, batch = view.stories([id], limit)

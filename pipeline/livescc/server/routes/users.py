@@ -11,6 +11,7 @@ from starlette.types import Scope
 from livescc._core import TooManyUsers
 from livescc.answers import Lookup, Same, User
 from livescc.server.problems import Refusal, documented, invalid, unknown_user
+from livescc.server.routes.history import PAST_ERRORS, At, Batch, When, ask, user_then
 from livescc.server.routes.parameters import (
     COMMON_ERRORS,
     ID_SCHEMA,
@@ -36,12 +37,18 @@ router = APIRouter(tags=["users"], responses=COMMON_ERRORS)
 @router.get(
     "/v1/users/{id:path}",
     response_model=User,
-    responses=documented({404: "There is no such user."}),
+    responses=documented({404: "There is no such user."}) | PAST_ERRORS,
     openapi_extra=USER_IN_PATH,
 )
-async def user(request: Request) -> Response:
+async def user(request: Request, at: At = None, batch: Batch = None) -> Response:
     """A user's community and its size, and in a hierarchy those that hold it."""
-    return _describe_user(state_of(request), user_in_path(request.scope, request.path_params["id"]))
+    state, name = state_of(request), user_in_path(request.scope, request.path_params["id"])
+    if not (when := When(at, batch)).is_past:
+        return _describe_user(state, name)
+    fields = await ask(request, lambda history: user_then(history, name, when))
+    if (names := state.status.names).version:
+        fields["name"] = names.directory.names([name])[0]
+    return Response(json.dumps(fields, separators=(",", ":")), media_type=JSON)
 
 
 def answer_directly(state: State, scope: Scope) -> Response | None:

@@ -153,8 +153,8 @@ impl ReplicaBatch {
     }
 
     /// Commits the batch, if these are `expected` changes and rows that lead on from what the view holds.
-    /// Otherwise compaction has overtaken the reader: the view is left alone, and the answer is no.
-    pub fn publish(self, view: &View, stats: CommitStats, expected: usize) -> bool {
+    /// Otherwise compaction has overtaken the reader: the view is left alone, and there is no outcome.
+    pub fn publish(self, view: &View, stats: CommitStats, expected: usize) -> Option<Outcome> {
         let mut rows: Vec<_> = self.changes.iter().collect();
         rows.sort_by_key(|change| change.user);
         let leads_on = |users: &super::UserIndex| {
@@ -167,7 +167,7 @@ impl ReplicaBatch {
             && rows.is_sorted_by(|a, b| a.user < b.user)
             && leads_on(&view.users());
         if !whole {
-            return false;
+            return None;
         }
         let mut changes = Changes::default();
         rows.into_iter().for_each(|change| changes.push(change));
@@ -179,10 +179,8 @@ impl ReplicaBatch {
         };
         // The batch that lifts a size limit ends the tree.
         let tree = tree.filter(|tree| stats.max_size().is_some() || !tree.rows.is_empty());
-        view.commit(
-            &Outcome { batch: stats.batch, changes, merges, splits, tree, ..Outcome::default() },
-            stats,
-        )
-        .is_ok()
+        let batch = stats.batch;
+        let outcome = Outcome { batch, changes, merges, splits, tree, ..Outcome::default() };
+        view.commit(&outcome, stats).is_ok().then_some(outcome)
     }
 }

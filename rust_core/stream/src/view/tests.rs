@@ -153,7 +153,7 @@ fn follow(view: &View, records: &[Record], outcome: &Outcome) -> bool {
     for (key, value) in records.iter().rev() {
         following.take((Some(key), value.as_deref())).unwrap();
     }
-    following.publish(view, stats(outcome.batch), outcome.changes.len())
+    following.publish(view, stats(outcome.batch), outcome.changes.len()).is_some()
 }
 
 fn highlights(view: &View) -> Vec<serde_json::Value> {

@@ -1,0 +1,1 @@
+"""Writes the history that `livescc.History` reads."""
