@@ -9,6 +9,7 @@ from livescc._core.generate import *
 from livescc._core.graph import *
 from livescc._core.kafka import *
 from livescc._core.names import *
+from livescc._core.recent import *
 from livescc._core.recorder import *
 from livescc._core.shards import *
 from livescc._core.view import *

@@ -17,6 +17,7 @@ mod names;
 mod objects;
 mod periods;
 mod previous;
+mod recent;
 mod recorder;
 mod results;
 mod rule;
@@ -46,5 +47,6 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     generate::register(module)?;
     graph::register(module)?;
     kafka::register(module)?;
+    recent::register(module)?;
     view::register(module)
 }

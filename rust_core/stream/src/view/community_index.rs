@@ -2,6 +2,7 @@
 
 use std::ops::RangeInclusive;
 
+use super::feed::Feed;
 use super::highlights::Highlights;
 use super::history::Subscribers;
 use super::levels::Levels;
@@ -22,6 +23,7 @@ pub struct CommunityIndex {
     /// Empty unless there is a hierarchy.
     pub(super) levels: Levels,
     pub(super) highlights: Highlights,
+    pub feed: Feed,
     pub timeline: Timeline,
     pub(super) subscribers: Subscribers,
     pub(super) retired: Absorptions,

@@ -12,14 +12,14 @@ use crate::outcome::{CommunityId, Outcome, Part};
 use livescc_formats::time::SECOND;
 
 /// Weights from 1, 10, 100 and 1,000.
-const CLASSES: usize = 4;
+pub const CLASSES: usize = 4;
 const KEPT: usize = 250;
 const KEPT_OF_A_BATCH: usize = 16;
 const PARTS_SHOWN: usize = 8;
 
 #[derive(Clone, Copy, Serialize)]
 pub struct When {
-    batch: u64,
+    pub batch: u64,
     /// Unix time at which this view took the batch.
     time: f64,
     /// Unix time of the batch's period, if batches are cut by the events' own time.
@@ -32,6 +32,23 @@ impl When {
         let event_time = outcome.known_time().map(|time| time as f64 / SECOND as f64);
         Self { batch: outcome.batch, time, event_time }
     }
+
+    /// That of the events, if it is known.
+    pub fn best_time(self) -> f64 {
+        self.event_time.unwrap_or(self.time)
+    }
+}
+
+/// The number of users that an event's second largest part moved.
+pub fn weight_of(parts: &[Part]) -> u32 {
+    let top_two = |(first, second): (u32, u32), part: &Part| {
+        (first.max(part.moved), second.max(first.min(part.moved)))
+    };
+    parts.iter().fold((0, 1), top_two).1
+}
+
+pub fn class_of(weight: u32) -> usize {
+    (weight.ilog10() as usize).min(CLASSES - 1)
 }
 
 #[derive(Serialize)]
@@ -70,12 +87,8 @@ struct HighlightCandidate<'a> {
 }
 
 impl<'a> HighlightCandidate<'a> {
-    /// Its weight is the number of users that its second largest part moved.
     fn new(kind: &'static str, community: CommunityId, size: u32, parts: &'a [Part]) -> Self {
-        let top_two = |(first, second): (u32, u32), part: &Part| {
-            (first.max(part.moved), second.max(first.min(part.moved)))
-        };
-        Self { kind, community, size, parts, weight: parts.iter().fold((0, 1), top_two).1 }
+        Self { kind, community, size, parts, weight: weight_of(parts) }
     }
 
     fn highlight(&self, when: When) -> Highlight {
@@ -97,7 +110,7 @@ impl Highlights {
             outcome.splits.iter().map(|s| HighlightCandidate::new("split", s.id, s.size, &s.into));
         let mut classes: [Vec<HighlightCandidate>; CLASSES] = Default::default();
         for candidate in merges.chain(splits) {
-            classes[(candidate.weight.ilog10() as usize).min(CLASSES - 1)].push(candidate);
+            classes[class_of(candidate.weight)].push(candidate);
         }
         for (ring, candidates) in self.0.iter_mut().zip(classes) {
             let rank = |it: &HighlightCandidate| (Reverse(it.weight), it.community, it.kind);

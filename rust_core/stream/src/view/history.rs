@@ -9,8 +9,10 @@ use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
 
+use super::highlights::When;
+use super::recent::Recent;
 use super::user_index::row_of;
-use crate::hierarchy::TreeRow;
+use crate::hierarchy::{Tree, TreeRow};
 use crate::ids::UserId;
 use crate::outcome::Changes;
 use crate::output::write_change;
@@ -31,10 +33,11 @@ pub struct ChangeCursor {
 #[derive(Debug, PartialEq, Eq)]
 pub struct FellBehind;
 
-struct KeptBatch {
-    batch: u64,
-    changes: Arc<Changes>,
-    tree: Arc<[TreeRow]>,
+#[derive(Clone)]
+pub struct KeptBatch {
+    pub when: When,
+    pub changes: Arc<Changes>,
+    pub tree: Arc<[TreeRow]>,
     bytes: usize,
 }
 
@@ -44,22 +47,32 @@ pub struct ChangeLog {
     /// Every change of the batches after this one, up to `newest`, is in `entries`.
     forgotten: u64,
     newest: u64,
+    /// When those two were, unless they came before the view was loaded.
+    ends: [Option<When>; 2],
+    /// As `forgotten` left it.
+    tree: Arc<Tree>,
     bytes: usize,
     max_bytes: usize,
 }
 
 impl ChangeLog {
     pub fn new(max_bytes: usize) -> Self {
-        Self { entries: VecDeque::new(), forgotten: 0, newest: 0, bytes: 0, max_bytes }
+        let (entries, ends, tree) = Default::default();
+        Self { entries, forgotten: 0, newest: 0, ends, tree, bytes: 0, max_bytes }
     }
 
-    pub fn restart_after(&mut self, batch: u64) {
-        *self = Self { forgotten: batch, newest: batch, ..Self::new(self.max_bytes) };
+    pub fn restart_after(&mut self, batch: u64, tree: Tree) {
+        *self = Self {
+            forgotten: batch,
+            newest: batch,
+            tree: tree.into(),
+            ..Self::new(self.max_bytes)
+        };
     }
 
     /// The last batch to change anything is kept whatever its size, so that it can be read at all.
-    pub fn push(&mut self, batch: u64, changes: Arc<Changes>, tree: &[TreeRow]) {
-        self.newest = batch;
+    pub fn push(&mut self, when: When, changes: Arc<Changes>, tree: &[TreeRow]) {
+        (self.newest, self.ends[1]) = (when.batch, Some(when));
         if changes.is_empty() && tree.is_empty() {
             return;
         }
@@ -68,10 +81,18 @@ impl ChangeLog {
             && let Some(oldest) = self.entries.pop_front()
         {
             self.bytes -= oldest.bytes;
-            self.forgotten = oldest.batch;
+            (self.forgotten, self.ends[0]) = (oldest.when.batch, Some(oldest.when));
+            if !oldest.tree.is_empty() {
+                Arc::make_mut(&mut self.tree).apply(&oldest.tree);
+            }
         }
         self.bytes += bytes;
-        self.entries.push_back(KeptBatch { batch, changes, tree: tree.into(), bytes });
+        self.entries.push_back(KeptBatch { when, changes, tree: tree.into(), bytes });
+    }
+
+    pub fn recent(&self) -> Recent {
+        let (tree, batches) = (self.tree.clone(), self.entries.iter().cloned().collect());
+        Recent { first: self.forgotten, last: self.newest, ends: self.ends, tree, batches }
     }
 
     pub fn newest(&self) -> u64 {
@@ -83,7 +104,7 @@ impl ChangeLog {
         if !(self.forgotten..=self.newest).contains(&batch) {
             return Err(FellBehind);
         }
-        let later = self.entries.range(self.entries.partition_point(|it| it.batch <= batch)..);
+        let later = self.entries.range(self.entries.partition_point(|it| it.when.batch <= batch)..);
         Ok((later.map(|entry| entry.changes.clone()).collect(), self.newest))
     }
 
@@ -94,8 +115,8 @@ impl ChangeLog {
         if *batches.start() <= self.forgotten || *batches.end() > self.newest {
             return Err(FellBehind);
         }
-        let first = self.entries.partition_point(|it| it.batch < *batches.start());
-        let wanted = self.entries.range(first..).take_while(|it| batches.contains(&it.batch));
+        let first = self.entries.partition_point(|it| it.when.batch < *batches.start());
+        let wanted = self.entries.range(first..).take_while(|it| batches.contains(&it.when.batch));
         Ok(wanted.map(|entry| entry.tree.clone()).collect())
     }
 
@@ -104,8 +125,9 @@ impl ChangeLog {
         if place.batch <= self.forgotten {
             return Err(FellBehind);
         }
-        let found = self.entries.get(self.entries.partition_point(|it| it.batch < place.batch));
-        let batch = found.map_or(self.newest + 1, |entry| entry.batch);
+        let found =
+            self.entries.get(self.entries.partition_point(|it| it.when.batch < place.batch));
+        let batch = found.map_or(self.newest + 1, |entry| entry.when.batch);
         if batch > place.batch {
             *place = ChangeCursor { batch, row: 0 };
         }

@@ -13,6 +13,7 @@
 
 mod community_index;
 mod export;
+mod feed;
 mod highlights;
 mod history;
 mod levels;
@@ -20,6 +21,7 @@ mod lookup;
 mod members;
 mod names;
 mod ranking;
+mod recent;
 mod replica;
 mod retired;
 #[cfg(test)]
@@ -37,6 +39,7 @@ pub use self::community_index::{CommunityIndex, Fate, Scope};
 pub use self::history::{ChangeCursor, FellBehind};
 pub use self::lookup::LookupError;
 pub use self::ranking::{BySize, Order, Ranked};
+pub use self::recent::Recent;
 pub use self::replica::{ForeignRecord, Record, ReplicaBatch, ReplicaLoader};
 pub use self::retired::Absorption;
 pub use self::user_index::{CommitStats, UserIndex};
@@ -96,7 +99,7 @@ impl View {
     }
 
     fn replace(&self, map: UserMap, tree: Tree, stats: CommitStats, last_id: CommunityId) {
-        let (members, levels) = (Members::new(&map), Levels::new(tree));
+        let (members, levels) = (Members::new(&map), Levels::new(tree.clone()));
         let mut users = UserIndex::new(map, &members, &levels, stats);
         let mut communities =
             CommunityIndex { stats, members, levels, last_id, ..CommunityIndex::default() };
@@ -105,7 +108,7 @@ impl View {
         std::mem::swap(&mut *locked, &mut communities);
         let mut locked_users = self.users.write();
         std::mem::swap(&mut *locked_users, &mut users);
-        self.history.lock().restart_after(stats.batch);
+        self.history.lock().restart_after(stats.batch, tree);
     }
 
     /// Takes the next batch. Its changes must follow from the membership that the view holds.
@@ -140,6 +143,7 @@ impl View {
         }
         communities.subscribers.record(&changes);
         communities.highlights.record(outcome, when);
+        communities.feed.record(outcome, when);
         communities.stats = stats;
         let CommunityIndex { members, levels, .. } = &*communities;
         self.users.write().finish(resized, outcome.tree_rows(), members, levels, stats);
@@ -147,8 +151,10 @@ impl View {
         communities.last_id = ids.fold(communities.last_id, u64::max);
         match outcome.previous {
             // Whoever follows the changes from batch 0 would lack all who did not move.
-            Some(_) => self.history.lock().restart_after(outcome.batch),
-            None => self.history.lock().push(outcome.batch, changes, outcome.tree_rows()),
+            Some(_) => {
+                self.history.lock().restart_after(outcome.batch, communities.levels.tree.clone())
+            }
+            None => self.history.lock().push(when, changes, outcome.tree_rows()),
         }
         Ok(())
     }

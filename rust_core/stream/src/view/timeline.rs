@@ -13,7 +13,7 @@ use super::ranking::Ranked;
 use crate::outcome::{CommunityId, Outcome, Part};
 
 const REMEMBERED: usize = 1 << 17;
-const PARTS_KEPT: usize = 3;
+pub const PARTS_KEPT: usize = 3;
 
 struct TimelineEntry {
     /// The community that it is about. A split has an entry for each piece of two or more, too.
@@ -110,7 +110,7 @@ impl Timeline {
 }
 
 /// The parts that moved most, in one pass.
-fn largest(parts: &[Part]) -> [Part; PARTS_KEPT] {
+pub fn largest<'a>(parts: impl IntoIterator<Item = &'a Part>) -> [Part; PARTS_KEPT] {
     let mut best = [Part { id: 0, size: 0, moved: 0 }; PARTS_KEPT];
     let rank = |part: &Part| (Reverse(part.moved), part.id);
     for part in parts {
