@@ -2,9 +2,10 @@
 
 import io
 import struct
+from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from itertools import chain
+from itertools import accumulate, chain
 from typing import BinaryIO
 
 import polars as pl
@@ -22,10 +23,12 @@ _RECORD_BATCH = 3
 class Parts:
     """The files of one table."""
 
-    def __init__(self, parts: list[PartFile], kind: str) -> None:
+    def __init__(self, parts: list[PartFile], kind: str, planned_at: int = 0) -> None:
+        """The parts that end within `planned_at` rows are no sample for a plan."""
         self._parts, self._kind, self._done = parts, kind, 0
-        self.total = None if kind == "Arrow stream" else sum(map(self._count, parts))
-        heads = map(self._head, parts)
+        ends = [] if kind == "Arrow stream" else list(accumulate(map(self._count, parts)))
+        self.total = ends[-1] if ends else None
+        heads = map(self._head, parts[bisect_right(ends[:-1], planned_at) if planned_at else 0 :])
         first = next(heads)
         self.head = next((it for it in chain([first], heads) if len(it)), first)
         """The first rows of the first part that has any."""
@@ -101,7 +104,7 @@ class Columnar:
     """Reads a table by one plan: the stored one, or else that of its first rows."""
 
     def __init__(self, table: Parts, options: InputOptions, resume: Resume, workers: int) -> None:
-        self._table = table
+        self._table, self._planned_at = table, resume.planned_at
         self._notes: list[str] = []
         if resume.earlier_rules:
             options = options.under(*resume.earlier_rules)
@@ -112,6 +115,8 @@ class Columnar:
         place: tuple[int, int | None] | None = resume.place
         if resume.earlier_rules and resume.place:
             place = self._rows_before(*resume.place), None
+        elif resume.is_checked and resume.place:
+            place = resume.place[0], None
         self._reader = ColumnReader(options, self._plan, place, workers)
         self.feed, self.end = self._reader.feed, self._reader.end
         self.position, self.removed = self._reader.position, self._reader.removed
@@ -148,8 +153,10 @@ class Columnar:
     def _select(self, table: pl.LazyFrame) -> pl.LazyFrame:
         """By name, as parts may differ in the order and the types of their columns."""
         fields = _fields(table.collect_schema(), set(self._roles.values()))
-        if absent := [name for name in self._roles.values() if name not in fields]:
+        absent = [name for name in self._roles.values() if name not in fields]
+        if absent and self._table.progress()[0] >= self._planned_at:
             raise InputError(f"it lacks the first part's column {absent[0]!r}")
+        fields |= dict.fromkeys(absent, (pl.repeat(None, pl.len(), dtype=pl.String), pl.String()))
         return table.select(
             self._value(role, *fields[name]).alias(role) for role, name in self._roles.items()
         )

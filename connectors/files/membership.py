@@ -4,6 +4,7 @@ from livescc import graph
 from livescc._core import Engine, Graph
 from livescc.connectors.files.options import FileOptions
 from livescc.connectors.files.tables import check_format, write_table
+from livescc.graph.results import LAST_ID_KEY
 from livescc.runtime.names import Names
 
 _TABLES = {"membership": Graph.membership, "hierarchy": Graph.hierarchy}
@@ -21,4 +22,5 @@ def write_membership(engine: Engine, options: FileOptions, names: Names) -> None
             table = graph.Graph.wrap(engine.graph).hierarchy(users=names.directory)
             write_table(table, path, options.formula_guard)
         elif name in _TABLES:
-            write_table(_TABLES[name](engine.graph), path, options.formula_guard)
+            metadata = {LAST_ID_KEY: str(graph.Graph.wrap(engine.graph).stats().last_id)}
+            write_table(_TABLES[name](engine.graph), path, options.formula_guard, metadata)

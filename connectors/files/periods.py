@@ -7,10 +7,12 @@ from threading import Event
 from typing import Any
 
 from livescc._core import InputError, Periods
-from livescc.connectors.files.positions import from_the_start
+from livescc.connectors.files.positions import Resume, from_the_start
 from livescc.connectors.files.source import FileSource
 from livescc.errors import Interrupted, UsageError
+from livescc.runtime.changing import Replanned
 from livescc.runtime.input_options import InputOptions
+from livescc.runtime.reading_options import ReadingOptions
 from livescc.runtime.stages import CaughtUp, InputBatch, Position
 from livescc.runtime.state import BY_PERIOD
 
@@ -26,6 +28,23 @@ class PeriodSource:
     @property
     def identity(self) -> str:
         return f"{self._source.identity}{BY_PERIOD}{self._options.batch_every}"
+
+    def replan(self, position: Position, stop: Event) -> Replanned:
+        if not position.get("file"):
+            return Replanned(position)
+        found = self._source.replan(position["file"], stop)
+        then = Resume.of(position["file"]).settings or {}
+        had_weights = then.get("weights") in ("sum", "last")
+        other_weights = had_weights != (self._options.weights in ("sum", "last"))
+        for it in found.differences if found.reads_otherwise else ():
+            if it.option in ReadingOptions.model_fields or (
+                it.option == "weights" and other_weights
+            ):
+                raise UsageError(
+                    f"--change-settings cannot change {it.as_change()} under --batch-every, which"
+                    " reads and sorts the whole file again at each start: use a new --state"
+                )
+        return found._replace(position={**position, "file": found.position})
 
     def batches(
         self, position: Position | None, stop: Event

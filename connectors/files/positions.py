@@ -16,6 +16,10 @@ class Resume:
     settings: dict[str, Any] | None = None
     """The options that the plan was made from: the decisive ones, and `hints`."""
     hints: dict[str, Any] = field(default_factory=dict)
+    planned_at: int = 0
+    """The rows before this place in a table of columns were read by another plan."""
+    is_checked: bool = False
+    """The place has been checked under the plan that its checksum belongs to."""
     earlier_rules: tuple[int, int] | None = None
     """All that 0.1.0 and 0.2.0 stored in place of a plan: their revision, and the file's first."""
 
@@ -31,6 +35,7 @@ class Resume:
             Plan.from_json(json.dumps(position["plan"])),
             position.get("settings"),
             position.get("hints", {}),
+            position.get("planned_at", 0),
         )
 
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import NamedTemporaryFile
 from threading import Event
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 from livescc._core import Chunk, InputError, Plan, TextReader
 from livescc.connectors.files.options import PACKED, FileOptions
@@ -20,6 +20,7 @@ from livescc.connectors.files.parts import JoinedText, PartFile, list_parts
 from livescc.connectors.files.pieces import is_regular, peek, unpacked
 from livescc.connectors.files.positions import Resume
 from livescc.errors import Interrupted, UsageError, printable
+from livescc.runtime.changing import Replanned
 from livescc.runtime.input_options import Difference, InputOptions
 from livescc.runtime.stages import CaughtUp, GoBack, InputBatch, Position
 
@@ -84,15 +85,83 @@ class FileSource:
         with self._reading(), ExitStack() as stack:
             resume = Resume.of(position if self.is_file else None)
             changed = self._changed_options(resume)
-            opening = self._open(stack, resume, plans_again=bool(changed))
-            try:
-                while not stop.is_set():
-                    next(opening)
-            except StopIteration as opened:
-                if (yield from self._batches(opened.value, resume.plan, changed, stop)):
-                    return
+            opened = _unless_stopped(self._open(stack, resume, plans_again=bool(changed)), stop)
+            if opened and (yield from self._batches(opened, resume, changed, stop)):
+                return
         if self.has_end:
             raise Interrupted(self._name)
+
+    def replan(self, position: Position, stop: Event) -> Replanned:
+        resume = Resume.of(position)
+        changed = self._changed_options(resume)
+        if not self.is_file:
+            # Each pipe has a plan of its own, so only the engine's settings can change.
+            new = {"settings": self._options.decisive()} if resume.plan else {}
+            return Replanned({**position, **new}, changed)
+        if resume.plan and not changed:
+            return Replanned(position)
+        with self._reading():
+            stored = resume.plan
+            if stored is None:
+                try:
+                    return Replanned(self._pass_over(resume, False, stop))
+                except InputError:
+                    # Earlier releases stored no options, but a checksum of the columns they read.
+                    usual = FileSource(self._name, InputOptions(), self._files, 1, self._workers)
+                    resume = Resume.of(usual._pass_over(resume, False, stop))
+                    stored = resume.plan
+            assert stored
+            if stored.columns and resume.place:
+                self._pass_over(resume, False, stop)
+                resume = replace(resume, is_checked=True)
+            try:
+                position = self._pass_over(resume, True, stop)
+            except InputError:
+                if not (self._is_folder and stored.columns and resume.place):
+                    raise
+                # The columns may be those of the parts to come.
+                position = self._pass_over(replace(resume, planned_at=resume.place[0]), True, stop)
+        plan = Resume.of(position).plan
+        return Replanned(position, changed, not (plan and plan.reads_like(stored)))
+
+    def _pass_over(self, resume: Resume, plans_again: bool, stop: Event) -> Position:
+        """Check what was read, and give its end as a position of this source."""
+        with ExitStack() as stack:
+            opened = _unless_stopped(self._open(stack, resume, plans_again), stop)
+            if opened is None:
+                raise Interrupted(self._name)
+            reader = opened.reader
+            for piece in opened.pieces:
+                if stop.is_set():
+                    raise Interrupted(self._name)
+                if not isinstance(piece, float):
+                    reader.feed(piece)
+                if self._next_chunk(reader, 0, flush=False) is not None:
+                    break
+            else:
+                reader.end()
+                self._next_chunk(reader, 0, flush=True)
+            if (plan := reader.plan()) is None:
+                raise InputError("the part that was read before is gone")
+            for note in reader.take_notes():
+                log.warning("%s: %s", self._name, printable(note))
+            read, checksum = reader.position()
+            return {"read": read, "checksum": checksum, **self._how_read(plan, resume)}
+
+    def _how_read(self, plan: Plan, resume: Resume) -> dict[str, Any]:
+        return {
+            "plan": json.loads(plan.to_json()),
+            "settings": self._options.decisive(),
+            "hints": self._files.model_dump(include=_HINTS, exclude_defaults=True),
+        } | ({"planned_at": resume.planned_at} if resume.planned_at else {})
+
+    def _next_chunk(self, reader: _Reader, size: int, flush: bool) -> Chunk | None:
+        try:
+            return reader.next_batch(size, flush, time.time())
+        except InputError:
+            if reader.has_grown():
+                raise GoBack(f"the last line that was read of {self._name} has grown") from None
+            raise
 
     def _changed_options(self, resume: Resume) -> list[Difference]:
         if resume.settings is None:
@@ -157,7 +226,7 @@ class FileSource:
         # Imported here, because polars is slow to import and text does not need it.
         from livescc.connectors.files.columnar import Columnar, Parts
 
-        table = Parts(parts, kind)
+        table = Parts(parts, kind, resume.planned_at)
         if table.is_feed(options, resume.plan):
             reader = self._text_reader(options, resume, {"rows": True, "encoding": "utf-8"})
             return _Input(table.json_lines(), reader, table.progress, [kind])
@@ -190,7 +259,7 @@ class FileSource:
         if plan and stored and changed and not plan.reads_like(stored):
             raise UsageError(
                 f"{changed[0].describe(f'the runs that read {self._name}')}, so it would be read in"
-                " two ways: use their options, or a new --state directory"
+                f" two ways: {changed[0].remedy('a new --state directory')}"
             )
 
     def _tell(self, opened: _Input) -> None:
@@ -201,7 +270,7 @@ class FileSource:
             log.warning("%s: %s", self._name, printable(note))
 
     def _batches(
-        self, opened: _Input, stored: Plan | None, changed: list[Difference], stop: Event
+        self, opened: _Input, resume: Resume, changed: list[Difference], stop: Event
     ) -> Generator[InputBatch | CaughtUp, None, bool]:
         """Returns whether it has come to the end."""
         reader, started = opened.reader, time.monotonic()
@@ -211,17 +280,11 @@ class FileSource:
 
         def next_chunk(flush: bool) -> Chunk | None:
             try:
-                return reader.next_batch(self._batch_size, flush, time.time())
-            except InputError:
-                if reader.has_grown():
-                    raise GoBack(f"the last line that was read of {self._name} has grown") from None
-                raise
+                return self._next_chunk(reader, self._batch_size, flush)
             finally:
                 if not reading and (plan := reader.plan()):
-                    self._check_plan(plan, stored, changed)
-                    reading["plan"] = json.loads(plan.to_json())
-                    reading["settings"] = self._options.decisive()
-                    reading["hints"] = self._files.model_dump(include=_HINTS, exclude_defaults=True)
+                    self._check_plan(plan, resume.plan, changed)
+                    reading.update(self._how_read(plan, resume))
                 self._tell(opened)
 
         def drain(flush: bool, pauses: bool = False) -> Iterator[InputBatch]:
@@ -267,6 +330,15 @@ class FileSource:
         if not caught_up:
             yield CaughtUp()
         return True
+
+
+def _unless_stopped(opening: Generator[object, None, _Input], stop: Event) -> _Input | None:
+    try:
+        while not stop.is_set():
+            next(opening)
+    except StopIteration as opened:
+        return cast(_Input, opened.value)
+    return None
 
 
 def columnar_kind(start: bytes) -> str | None:

@@ -87,17 +87,28 @@ def check_format(option: str, path: Path, needs_extension: bool = True) -> None:
         )
 
 
-def write_table(table: Table, path: Path, formula_guard: bool) -> None:
-    """The file appears whole or not at all. A lazy table need not fit in memory, unless as text."""
+def write_table(
+    table: Table, path: Path, formula_guard: bool, metadata: dict[str, str] | None = None
+) -> None:
+    """The file appears whole or not at all. A lazy table need not fit in memory, unless as text.
+
+    Only Parquet keeps the `metadata`.
+    """
     if path == STANDARD_STREAM:
         with writing(path), standard_output() as file:
             _write(table, OutputFormat(), formula_guard, file)
     else:
         with whole_file(path) as file:
-            _write(table, OutputFormat.of(path), formula_guard, file)
+            _write(table, OutputFormat.of(path), formula_guard, file, metadata)
 
 
-def _write(table: Table, format: OutputFormat, formula_guard: bool, file: BinaryIO) -> None:
+def _write(
+    table: Table,
+    format: OutputFormat,
+    formula_guard: bool,
+    file: BinaryIO,
+    metadata: dict[str, str] | None = None,
+) -> None:
     if format.is_text:
         if not isinstance(table, ArrowTable):
             from livescc.graph.columns import for_core
@@ -111,7 +122,7 @@ def _write(table: Table, format: OutputFormat, formula_guard: bool, file: Binary
     lazy = (pl.DataFrame(table) if isinstance(table, ArrowTable) else table).lazy()
     try:
         if format.kind == "parquet":
-            lazy.sink_parquet(file)
+            lazy.sink_parquet(file, metadata=metadata)
         else:
             lazy.sink_ipc(file)
     except pl.exceptions.PolarsError as error:

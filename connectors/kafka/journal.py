@@ -47,8 +47,11 @@ class Origin(_Record):
     compacted_below: tuple[int, ...] = ()
     """Below these offsets, the user has accepted that compaction may have taken records."""
     settings: dict[str, Any]
-    """The options that decide what a record means, and what a community is."""
+    """The options that decide what a record means, and what a community is, until an entry
+    changes them."""
     bootstrap: BootstrapFile | None = None
+    previous: BootstrapFile | None = None
+    """The table whose ids the bootstrap went on from; from version 3 on."""
     rules: int = 1
     """The revision of the reading rules that it began under."""
 
@@ -90,7 +93,8 @@ class Cut(_Record):
 class Hierarchy(_Record):
     """What a batch did to the tree of communities."""
 
-    max_size: int = Field(ge=1, lt=2**32)
+    max_size: int | None = Field(None, ge=1, lt=2**32)
+    """None once the limit has gone. The topic stays in use, with no row left."""
     changes: int
     """Its records in the hierarchy topic, tombstones not counted."""
     communities: int
@@ -105,6 +109,8 @@ class Entry(_Record):
     batch: int
     origin: Origin | None = None
     """In the entry of batch 1 only."""
+    settings: dict[str, Any] | None = None
+    """The batch has no records, and changes the origin's `settings` to these; from version 3 on."""
     input: Cut
     time: int | None = None
     """Its events' latest, in microseconds since 1970, where times are read; from version 3 on."""
@@ -124,9 +130,10 @@ class Entry(_Record):
     communities_end: int
     rejected_end: int = 0
     hierarchy: Hierarchy | None = None
-    """Under --max-size; from version 3 on."""
+    """Once there has been a --max-size; from version 3 on."""
     republished: Literal[True] | None = None
-    """The batch has a record for every key of each compacted topic that had lost some."""
+    """The batch has a record for every key of each compacted topic that had lost some, or
+    that its changes leave out, as under --previous."""
 
 
 class Written(NamedTuple):

@@ -8,7 +8,6 @@ once all of those have been read.
 import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from enum import Enum, auto
 from threading import Event
 from typing import Protocol
@@ -69,7 +68,6 @@ def mirror(
     `holds` is told the view's history after each change, and None before the view is loaded again.
     """
     _await_outputs(cluster, topics, stop)
-    topics = replace(topics, has_hierarchy=True)  # It is read only if the journal tells of it.
     with naming_losses(topics):
         while True:
             try:

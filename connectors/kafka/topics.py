@@ -1,8 +1,8 @@
 """The settings that each topic needs: creates the outputs with them, and warns of wrong ones."""
 
 import logging
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
 from itertools import combinations
 from threading import Event
 
@@ -88,29 +88,42 @@ def prepare(
     last = latest_entry(cluster, topics.journal, stop)[1] if journal_exists else None
     if last:
         membership_partitions = len(last.membership_ends)
-        # The history decides. Options that differ from its own are refused later.
-        topics = replace(topics, has_hierarchy=last.hierarchy is not None)
     wanted = {
         topics.membership: (membership_partitions, _TABLE_SETTINGS),
         topics.communities: (1, _EVENT_SETTINGS),
         topics.rejected: (1, _EVENT_SETTINGS),
         topics.journal: (1, _JOURNAL_SETTINGS),
     }
-    if topics.has_hierarchy:
-        wanted[topics.hierarchy] = 1, _TABLE_SETTINGS
     if replace_lost or not last:
         for topic, (partitions, needed) in wanted.items():
             create(cluster, topic, partitions, needed, stop)
+    return _checked(cluster, topics, wanted, [topics.input], stop, is_backed_up)
+
+
+def prepare_hierarchy(cluster: Cluster, topics: Topics, stop: Event) -> dict[str, Output]:
+    """The same for the one topic that a history may come to need later."""
+    create(cluster, topics.hierarchy, 1, _TABLE_SETTINGS, stop)
+    return _checked(cluster, topics, [topics.hierarchy], [], stop, is_backed_up=False)
+
+
+def _checked(
+    cluster: Cluster,
+    topics: Topics,
+    wanted: Collection[str],
+    inputs: Collection[str],
+    stop: Event,
+    is_backed_up: bool,
+) -> dict[str, Output]:
     with naming_losses(topics):
         counts = {topic: len(cluster.describe(topic, stop).leaders) for topic in wanted}
-    settings = {topic: read_settings(cluster, topic, stop) for topic in (topics.input, *wanted)}
+    settings = {topic: read_settings(cluster, topic, stop) for topic in (*inputs, *wanted)}
     for warning in _warnings(topics, settings, is_backed_up):
         log.warning("%s", warning)
     return {it: Output(it, counts[it], batch_bytes(cluster, settings[it])) for it in wanted}
 
 
-def check_writable(cluster: Cluster, topics: Topics, stop: Event) -> None:
-    for topic in topics.outputs:
+def check_writable(cluster: Cluster, topics: Collection[str], stop: Event) -> None:
+    for topic in topics:
         if not cluster.may_write(topic, stop):
             raise RunError(f"cannot publish to {topic}: this user lacks Write")
 

@@ -132,6 +132,10 @@ class Progress(NamedTuple):
     has_rows: bool
     version: int
 
+    @property
+    def has_tree(self) -> bool:
+        return self.version > _FLAT_VERSION
+
 
 class Overtaken(Exception):
     """Another writer changed the table first. Nothing was written."""
@@ -227,7 +231,7 @@ class Table:
             if tree is not None:
                 self._execute(_DROP_OTHER_ROWS)
                 self._execute(_CHANGE_TREE)
-            elif now.version > _FLAT_VERSION and self._has_tree():
+            elif now.has_tree and self._has_tree():
                 self._execute("DELETE FROM {tree}")
             self._write_progress(batch, len(rows), history, tree)
 

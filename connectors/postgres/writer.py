@@ -140,6 +140,8 @@ class TableWriter(Background):
             tree = self._tree_changes(found.batch + 1, batch)
         except FellBehind:
             return self._fill(table, found.history)
+        if found.has_tree != (tree is not None):  # --max-size has come or gone.
+            return self._fill(table, found.history)
         by_user = pl.DataFrame(changes).group_by("user")
         net = by_user.agg(pl.col("old").first(), pl.col("new").last())
         moved = net.filter(pl.col("old").ne_missing(pl.col("new")))

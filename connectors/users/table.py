@@ -24,10 +24,13 @@ log = logging.getLogger(__name__)
 
 _SAMPLE_LINES = 100
 _DELIMITERS = "\t,;| "
+_OWN_HEADERS = "user,community\n", "user\tcommunity\n"
 _FORMULA_GUARD = r"^'('*(?:\s*[=+\-@\x{FF1D}\x{FF0B}\x{FF0D}\x{FF20}]|[\t\r\n]))"
 
 
-def read_frames(path: Path, encoding: str | None) -> Iterator[pl.DataFrame]:
+def read_frames(
+    path: Path, encoding: str | None, formula_guard: bool = True
+) -> Iterator[pl.DataFrame]:
     """At least one, and none large. `encoding` is for text that is not UTF-8. Raises InputError."""
     for part in list_parts(path) if path.is_dir() else [PartFile(path)]:
         with NamedTemporaryFile(prefix="livescc-") as copy:
@@ -41,7 +44,7 @@ def read_frames(path: Path, encoding: str | None) -> Iterator[pl.DataFrame]:
                 continue
             _copy_as_utf8(part.path, start, encoding, copy)
             try:
-                text = _scan_text(Path(copy.name))
+                text = _scan_text(Path(copy.name), formula_guard)
                 yield text.collect_schema().to_frame()
                 yield from text.collect_batches(chunk_size=ROWS)
             except pl.exceptions.PolarsError as error:
@@ -73,10 +76,10 @@ def _copy_as_utf8(path: Path, start: bytes, fallback: str | None, copy: IO[bytes
     except (UnicodeDecodeError, LookupError):
         raise InputError("it is not UTF-8; save it so, or give its --encoding") from None
     if not fallback:
-        log.warning("--users %s is not UTF-8, so it is read as windows-1252", path)
+        log.warning("%s is not UTF-8, so it is read as windows-1252", path)
 
 
-def _scan_text(path: Path) -> pl.LazyFrame:
+def _scan_text(path: Path, formula_guard: bool) -> pl.LazyFrame:
     with path.open(encoding="utf-8", newline="\n") as file:
         lines = list(islice(iter(lambda: file.readline(1 << 16), ""), _SAMPLE_LINES))
     start = "".join(lines).lstrip()
@@ -88,7 +91,9 @@ def _scan_text(path: Path) -> pl.LazyFrame:
         return pl.read_json(path, infer_schema_length=None).lazy()
     delimiter, header = _layout(lines)
     table = pl.scan_csv(path, separator=delimiter, skip_lines=header, infer_schema=False)
-    cells = pl.all().str.strip_chars(" ").str.replace(_FORMULA_GUARD, "$1")
+    # In a --membership, spaces around an id are a part of it.
+    cells = pl.all() if lines[0] in _OWN_HEADERS else pl.all().str.strip_chars(" ")
+    cells = cells.str.replace(_FORMULA_GUARD, "$1") if formula_guard else cells
     return table.select(cells).filter(pl.any_horizontal(pl.all() != ""))
 
 

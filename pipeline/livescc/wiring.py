@@ -1,6 +1,7 @@
 """Joins the connectors that the options name to the runtime, and writes the final files."""
 
 import json
+import logging
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -31,7 +32,8 @@ from livescc.options.model import Options
 from livescc.options.settings import Settings
 from livescc.options.values import meaning
 from livescc.runtime.algorithm_options import AlgorithmOptions
-from livescc.runtime.batching import FILE_EVENTS, GatheredSource, TopicLimit
+from livescc.runtime.batching import FILE_EVENTS, GatheredSource
+from livescc.runtime.changing import ChangingSource, PreviousSource
 from livescc.runtime.input_options import InputOptions
 from livescc.runtime.logs import LogOptions
 from livescc.runtime.names import Names
@@ -50,7 +52,10 @@ if TYPE_CHECKING:
     from livescc.connectors.history.feeds import HistorySink, ReplicaHistory
     from livescc.connectors.history.writer import Writer
     from livescc.connectors.kafka.run.sink import KafkaSink
+    from livescc.connectors.users.previous import PreviousFile
     from livescc.shards.supply import RayShards
+
+log = logging.getLogger(__name__)
 
 RUN_OPTIONS: dict[str, type[Options]] = {
     "Communities": AlgorithmOptions,
@@ -116,18 +121,26 @@ def run_source(
     inputs = [] if source == "-" else [Path(source), settings.get(ConsumerOptions).bootstrap]
     inputs.append(settings.get(UsersOptions).users)
     check_outputs(outputs(settings), [path for path in inputs if path])
+    previous = _previous(source, settings)
+    observers = [*observers, previous] if previous else observers
     has_end = source != "-" and not source.startswith(SCHEME)
     sinks = file_sinks(files, has_end, options.state, bool(input_options.batch_every))
     shards, backups = _shards(source, settings, stop), _backups(settings, status, stop)
     with ExitStack() as stack:
         writer = _history_writer(settings.get(HistoryOptions), status, stack, source)
         table = postgres_table(settings, status, stop, stack)
+        feed: Source
         if source.startswith(SCHEME):
-            feed, publisher = _kafka(source, settings, status, stop, stack)
+            feed, publisher = _kafka(source, settings, previous, status, stop, stack)
         else:
-            feed, publisher = _file(source, settings), None
+            reader = _file(source, settings)
+            feed, publisher = reader, None
             if not subscriber and _needs_no_batches(source, settings):
                 feed = GatheredSource(feed, observers)
+            if previous:
+                feed = PreviousSource(reader, feed, source, previous.read, observers)
+            if options.change_settings:
+                feed = ChangingSource(feed, reader, input_options)
         history = [_history_sink(writer, source, settings, stop, publisher)] if writer else []
         if backups:
             stack.enter_context(backups.of(feed))
@@ -248,6 +261,23 @@ def _shards(source: str, settings: Settings, stop: Event) -> "RayShards | None":
     return RayShards(options, settings.get(InputOptions), not is_pipe(source), stop)
 
 
+def _previous(source: str, settings: Settings) -> "PreviousFile | None":
+    options, written = settings.get(RunOptions), outputs(settings)
+    if (path := options.previous) is None:
+        return None
+    if settings.get(InputOptions).batch_every:
+        raise UsageError("--previous takes the whole file as one batch, and --batch-every cuts it")
+    if not source.startswith(SCHEME):
+        # Each night's table takes the place of the last. A topic needs its own for a rebuild.
+        written.pop("membership", None)
+        if options.batch_size and not options.state:
+            log.warning("--batch-size has no effect under --previous: the input is one batch")
+    check_outputs(written, [path])
+    from livescc.connectors.users.previous import PreviousFile
+
+    return PreviousFile(path, settings.get(FileOptions))
+
+
 def _needs_no_batches(path: str, settings: Settings) -> bool:
     """Whether Leiden can take a file all at once, since nothing asks what each batch did."""
     options, reading = settings.get(RunOptions), settings.get(InputOptions)
@@ -267,7 +297,7 @@ def _needs_no_batches(path: str, settings: Settings) -> bool:
     return settings.get(AlgorithmOptions).algorithm == "leiden" and not any(reasons_for_batches)
 
 
-def _file(path: str, settings: Settings) -> Source:
+def _file(path: str, settings: Settings) -> FileSource | PeriodSource:
     options, consumer = settings.get(RunOptions), settings.get(ConsumerOptions)
     if consumer.bootstrap or consumer.start:
         raise UsageError("--bootstrap and --start need a kafka:// source")
@@ -280,7 +310,12 @@ def _file(path: str, settings: Settings) -> Source:
 
 
 def _kafka(
-    url: str, settings: Settings, status: Status, stop: Event, stack: ExitStack
+    url: str,
+    settings: Settings,
+    previous: "PreviousFile | None",
+    status: Status,
+    stop: Event,
+    stack: ExitStack,
 ) -> tuple[Source, "KafkaSink"]:
     # Imported here, because kafka-python is slow to import and files do not need it.
     with large_imports():
@@ -302,13 +337,15 @@ def _kafka(
         )
         status.add_measurements(schemas.measurements)
     job = Job(
-        topics=Topics.of(address, kafka.prefix, input_options.max_size is not None),
+        topics=Topics.of(address, kafka.prefix),
         options=settings.get(ConsumerOptions),
         input_options=input_options,
-        limit=TopicLimit.of(options.batch_size, settings.get(AlgorithmOptions).algorithm),
+        change_settings=options.change_settings,
+        batch_size=options.batch_size,
         workers=workers,
         instance=instance_name(options.state) if options.state else None,
         read_file=lambda path, options, plan: read_whole(path, options, files, workers, plan),
+        previous=previous,
         schemas=schemas,
         is_backed_up=settings.get(BackupOptions).backup is not None,
         cluster=stack.enter_context(Cluster(address, kafka)),

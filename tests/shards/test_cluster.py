@@ -43,6 +43,19 @@ def test_a_state_directory_moves_to_shards_between_them_and_back(runs, on_shards
     assert runs.outputs("moved") == runs.outputs("whole")
 
 
+def test_shards_go_on_from_a_table_and_refuse_another_algorithm(runs, on_shards):
+    table, state = runs.folder / "table.csv", ("--state", runs.state("moved"))
+    runs.grow_to(3000)
+    livescc("run", runs.path, "--membership", table)
+    runs.grow_to(4000)
+    runs.run("whole", "--previous", table)
+    runs.run("moved", "--previous", table, *state, *on_shards(2))
+    assert runs.outputs("moved") == runs.outputs("whole")
+    weak = "--algorithm=weak", "--change-settings"
+    assert "--shards" in runs.run("moved", *weak, *state, *on_shards(2), status=2).stderr
+    assert "changes the settings" in runs.run("moved", *weak, *state).stderr
+
+
 @pytest.mark.parametrize("name", ["events.jsonl", "jetstream-window.jsonl"])
 def test_a_released_state_directory_moves_to_shards_and_back(released, on_shards, name):
     case, path, edges = cases.FILES[name], released / name, released / "edges.csv"

@@ -18,7 +18,7 @@ from livescc import wiring
 from livescc.connectors.postgres import writer
 from livescc.errors import RunError
 from support.cli import free_port, livescc, repeating, wait_for
-from support.hierarchy import NestedModel
+from support.hierarchy import NestedModel, tree_of
 from support.manual import blocks
 from support.oracle import Model, random_events
 from support.streams import Stream
@@ -325,3 +325,20 @@ def test_tables_new_and_old_are_written_where_all_tables_are_published(database,
         write()
     superuser.execute(f"ALTER TABLE {progress} OWNER TO app")
     write()
+
+
+def test_the_tables_follow_previous_ids_and_a_size_limit_that_comes_and_goes(
+    database, stream, follows, background, tmp_path
+):
+    export, table = follows(it for it in EVENTS if it["op"] == "follow"), tmp_path / "members.csv"
+    run_stream(export, algorithm="leiden", membership=table).finish()
+    options = {"algorithm": "leiden", "bootstrap": export, "previous": table}
+    options |= {"until_caught_up": True, "change_settings": True}
+    replica = background("replica", stream.url, "--postgres", database.url)
+    for batch, more in enumerate([{}, {"max_size": 3}, {"resolution": 1.1}], 1):
+        graph = run_stream(stream.url, **options, **more).finish()
+        wait_for(lambda at=batch: database.read()[0] == at)
+        assert database.read()[1] == dict(graph.membership().iter_rows())
+        assert database.read_tree()[1] == (tree_of(graph) if graph.max_size else {})
+    replica.stop()
+    assert "others have changed" not in replica.log()

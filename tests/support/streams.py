@@ -95,6 +95,8 @@ class Stream:
             good = [json.loads(row.value()) for row in batch if row.value() not in POISON]
             rejects += [(row.partition(), row.offset()) for row in batch if row.value() in POISON]
             before = model.membership
+            if "settings" in entry:
+                model.algorithm = entry["settings"].get("algorithm", "scc")
             changes += model.apply(good if model.batch else [*bootstrap, *good])
             events += _community_events(model, before)
             totals = entry["totals"]

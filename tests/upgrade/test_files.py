@@ -51,6 +51,30 @@ def test_a_file_goes_on_from_its_state_directory(released, name):
         ids.check_most_stay(*(ids.follow_changes(changes, upgrade + step) for step in (0, 1)))
 
 
+@pytest.mark.parametrize("name", cases.FILES)
+def test_a_state_directory_takes_a_change_of_settings(released, name):
+    case, path = cases.FILES[name], released / name
+    output, edges = released / f"{name}.changes.{case.changes}", released / "edges.jsonl"
+    algorithm = "scc" if case.algorithm == "weak" else "weak"
+    options = *case.options, *case.state(released, name), "--algorithm", algorithm
+    path.write_text(path.read_text() + "".join(case.after))
+    done = livescc(
+        "run", path, *options, "--change-settings", "--changes", output, "--edges", edges
+    )
+    assert "changes the settings" in done.stderr
+    assert {(it["follower"], it["followee"]) for it in parse_lines(edges.read_text())} == case.edges
+    ids.check_communities(ids.follow_changes(read_changes(output)), case.edges, algorithm)
+
+
+def test_a_folder_that_a_release_has_read_takes_other_columns(released):
+    path, edges = released / "parts", released / "edges.jsonl"
+    columns = {"source": [7], "target": [8], "end_date": pl.Series([None], dtype=pl.String)}
+    pl.DataFrame(columns).write_parquet(path / "part-2.parquet")
+    turned = "--follower-column=target", "--followee-column=source", "--change-settings"
+    livescc("run", path, "--state", f"{path}.state", *turned, "--edges", edges)
+    assert {("2", "3"), ("8", "7")} < set(pl.read_ndjson(edges)["follower", "followee"].rows())
+
+
 def test_a_parquet_file_that_was_read_stays_read(released):
     path = released / "table.parquet"
     refused = livescc("run", path, "--state", f"{path}.state", "--algorithm=leiden", status=2)

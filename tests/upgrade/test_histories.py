@@ -14,6 +14,12 @@ from support.stack.registry import Registry
 
 pytestmark = pytest.mark.slow
 
+CHANGES = {
+    "window": ("--change-settings", "--max-degree=1000"),
+    "leiden": ("--change-settings", "--resolution=1.2"),
+}
+"""One history of each release changes its settings at the upgrade. The rebuild must follow."""
+
 
 @pytest.fixture(scope="module")
 def stored(tmp_path_factory):
@@ -52,7 +58,8 @@ def test_a_history_goes_on_from_its_snapshot_and_then_by_a_rebuild(stored, regis
     client, old_entries = topics.producer(broker), topics.read_json(broker, f"{name}.batches")
 
     cases.produce(client, name, case.after[0], case, registry)
-    resumed = run(broker, name, *options, *case.state(folder, name))
+    resumed = run(broker, name, *options, *case.state(folder, name), *CHANGES.get(name, ()))
+    assert ("changes the settings" in resumed.stderr) == (name in CHANGES)
     assert ("resuming after" in resumed.stderr) == (case.saved != 0)
     assert ("restored batch" in resumed.stderr) == case.backup
     # The rebuild checks its changes against the hashes that the resumed run has just written.

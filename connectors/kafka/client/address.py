@@ -36,11 +36,10 @@ class Address:
 class Topics:
     input: str
     prefix: str
-    has_hierarchy: bool = False
 
     @classmethod
-    def of(cls, address: Address, prefix: str | None, has_hierarchy: bool = False) -> Self:
-        topics = cls(address.topic, prefix or address.topic, has_hierarchy)
+    def of(cls, address: Address, prefix: str | None) -> Self:
+        topics = cls(address.topic, prefix or address.topic)
         for name in topics.outputs:
             _check_topic(name, "the prefix with its ending")
         if topics.input in topics.outputs:
@@ -73,8 +72,8 @@ class Topics:
 
     @property
     def tables(self) -> tuple[str, ...]:
-        """The compacted ones, in which each key's last record counts."""
-        return (self.membership, self.hierarchy) if self.has_hierarchy else (self.membership,)
+        """The compacted ones, in which each key's last record counts. The second may not exist."""
+        return self.membership, self.hierarchy
 
 
 def _is_server(server: str) -> bool:

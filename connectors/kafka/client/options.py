@@ -109,6 +109,13 @@ class ConsumerOptions(Options):
         description="If an output topic has lost records, go on all the same, and publish every"
         " user's community again where they are missing.",
     )
+    revert_change: int | None = Field(
+        None,
+        ge=2,
+        description="As --change-settings, to settings that the history has had before. It acts"
+        " only while the last change is that of this batch.",
+        metavar="BATCH",
+    )
     output_partitions: int | None = Field(
         None,
         ge=1,

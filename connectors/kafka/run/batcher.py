@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import zip_longest
 from threading import Event
 
@@ -11,9 +12,11 @@ from livescc.connectors.kafka.client.reader import OutOfRange, TopicReader
 from livescc.connectors.kafka.journal import Cut, Origin, Written
 from livescc.connectors.kafka.losses import START_AFRESH
 from livescc.connectors.kafka.run.job import Job, KafkaBatch
-from livescc.connectors.kafka.run.origin import reload_bootstrap
+from livescc.connectors.kafka.run.origin import load_previous, reload_bootstrap
+from livescc.connectors.kafka.run.settings import Change, HistorySettings
 from livescc.connectors.registry.schemas import BatchSchemas, Recorded
 from livescc.errors import RunError, UsageError
+from livescc.runtime.batching import TopicLimit
 from livescc.runtime.input_options import InputOptions
 
 _NO_RECORDS = ""
@@ -21,12 +24,17 @@ _NO_RECORDS = ""
 
 class Batcher:
     def __init__(
-        self, job: Job, origin: Origin, offsets: Sequence[int], goal: int | None, halt: Event
+        self,
+        job: Job,
+        origin: Origin,
+        settings: HistorySettings,
+        offsets: Sequence[int],
+        goal: int | None,
+        halt: Event,
     ) -> None:
         """`goal` is the sum of the offsets at which the run ends, if it does."""
         self._job, self._origin, self._goal, self._halt = job, origin, goal, halt
-        self._decoders: dict[tuple[int, bool], Decoder] = {}
-        self._position = {"origin": origin.model_dump(mode="json")}
+        self._use(settings)
         self._reader = TopicReader(job.cluster, job.topics.input, offsets, halt)
         self.ends = tuple(offsets)
         """By partition, the offset after the last batch."""
@@ -37,8 +45,15 @@ class Batcher:
         cut = self._cut(self.ends, 0, _NO_RECORDS)
         if path is None:
             return self.empty()
+        previous = load_previous(self._job, self._origin)
         chunk, plan = self._job.read_file(path, self._options(cut), None)
-        return self._batch(chunk, cut.model_copy(update={"plan": plan}), None, started, bulk=True)
+        batch = self._batch(chunk, cut.model_copy(update={"plan": plan}), None, started)
+        return replace(batch, bulk=True, previous=previous)
+
+    def change(self, number: int) -> KafkaBatch:
+        """The batch that makes this instance's options those of the history."""
+        self._use(self.settings.after(Change(number, self._job.input_options.decisive())))
+        return replace(self.empty(), settings=self.settings.options)
 
     def empty(self) -> KafkaBatch:
         """A batch of no records."""
@@ -48,10 +63,16 @@ class Batcher:
     def replay(self, recorded: Written) -> KafkaBatch:
         started, cut = self._work_clock(), recorded.entry.input
         if recorded.entry.batch == 1 and self._origin.bootstrap:
+            previous = load_previous(self._job, self._origin)
             chunk = reload_bootstrap(
                 self._job, self._origin.bootstrap, self._options(cut), cut.plan
             )
-            return self._batch(chunk, cut, recorded, started, bulk=True)
+            return replace(self._batch(chunk, cut, recorded, started), bulk=True, previous=previous)
+        if recorded.entry.settings is not None:
+            self._use(self.settings.after(Change(recorded.entry.batch, recorded.entry.settings)))
+            self.grow(len(cut.ends))
+            batch = self._batch(self._decode(Records([]), cut), cut, recorded, started)
+            return replace(batch, settings=self.settings.options)
         self.grow(len(cut.ends))
         fetched = self._read(cut.ends, None)
         if len(fetched) != cut.records or (cut.records and fetched.digest() != cut.digest):
@@ -67,7 +88,7 @@ class Batcher:
         with self._no_gaps():
             ends = self._reader.wait(seconds)
         started = self._work_clock()
-        fetched = self._read(list(map(min, ends, limits)) if limits else ends, *self._job.limit)
+        fetched = self._read(list(map(min, ends, limits)) if limits else ends, *self.limit)
         self._refuse_holes()
         positions = tuple(self._reader.positions)
         # Passing only aborted records makes an empty batch, so that they may expire.
@@ -86,6 +107,15 @@ class Batcher:
             self._reader.add_partitions(added)
             self.ends += tuple(added)
 
+    def _use(self, settings: HistorySettings) -> None:
+        self.settings = settings
+        self.limit = TopicLimit.of(self._job.batch_size, settings.options.algorithm)
+        self._decoders: dict[tuple[int, bool], Decoder] = {}
+        self._position = {
+            "origin": self._origin.model_dump(mode="json"),
+            "changes": settings.changes,
+        }
+
     def _read(
         self, ends: Sequence[int], records: int | None, most_bytes: int | None = None
     ) -> Fetched:
@@ -102,7 +132,7 @@ class Batcher:
     def _cut(
         self, ends: tuple[int, ...], records: int, digest: str, schemas: BatchSchemas | None = None
     ) -> Cut:
-        options = self._job.input_options
+        options = self.settings.options
         of_values, of_keys = map(tuple, schemas) if schemas and any(schemas) else (None, None)
         return Cut(
             ends=ends,
@@ -118,7 +148,7 @@ class Batcher:
 
     def _options(self, cut: Cut) -> InputOptions:
         """A batch is always read as it was the first time."""
-        options = self._job.input_options.model_copy(update={"remember_rows": cut.remember_rows})
+        options = self.settings.options.model_copy(update={"remember_rows": cut.remember_rows})
         return options.under(cut.rules, self._origin.rules)
 
     def _recorded_schemas(self, recorded: Written) -> Recorded | None:
@@ -166,7 +196,6 @@ class Batcher:
         recorded: Written | None,
         started: float,
         oldest: float | None = None,
-        bulk: bool = False,
     ) -> KafkaBatch:
         self.ends = cut.ends
         return KafkaBatch(
@@ -174,13 +203,13 @@ class Batcher:
             position=self._position,
             replay=recorded is not None,
             revision=cut.revision,
-            bulk=bulk,
             oldest=oldest,
             done=sum(cut.ends),
             total=self._goal,
             read_seconds=self._work_clock() - started,
             read_at=cut.clock,
             origin=self._origin,
+            options=self.settings.options,
             cut=cut,
             recorded=recorded,
         )

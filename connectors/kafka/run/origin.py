@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from threading import Event
 
-from livescc._core import Chunk
+from livescc._core import Chunk, Previous
 from livescc.connectors.kafka.journal import BootstrapFile, Origin, StoredPlan
 from livescc.connectors.kafka.losses import START_AFRESH, has_records
 from livescc.connectors.kafka.run.job import Job
@@ -40,12 +40,9 @@ def parse_start(text: str | None) -> Start:
 def new_origin(job: Job, halt: Event) -> Origin:
     """For a leader that has found the journal empty."""
     cluster, topics, options = job.cluster, job.topics, job.options
-    for table in topics.tables:
-        if has_records(cluster, table, halt):
-            raise RunError(
-                f"{table} holds results, but {topics.journal} has no record of them: delete the"
-                f" output topics, or {START_AFRESH}"
-            )
+    if job.previous and not options.bootstrap:
+        raise UsageError("on a topic, --previous needs --bootstrap: an export of all the follows")
+    require_empty(job, topics.membership, halt)
     ends = cluster.end_offsets(topics.input, halt)
     topic_id = cluster.describe(topics.input, halt).id
     return Origin(
@@ -55,48 +52,66 @@ def new_origin(job: Job, halt: Event) -> Origin:
         compacted_below=tuple(ends) if options.start == "earliest" else (),
         settings=job.input_options.decisive(),
         rules=job.input_options.rules,
-        bootstrap=_describe_file(options.bootstrap) if options.bootstrap else None,
+        bootstrap=_describe_file("--bootstrap", options.bootstrap) if options.bootstrap else None,
+        previous=_describe_file("--previous", job.previous.path) if job.previous else None,
     )
 
 
 def check_origin(job: Job, origin: Origin, halt: Event) -> None:
-    """Refuse to go on with a history that was made from another input, or read another way."""
+    """Refuse to go on with a history that was made from another input."""
     topic_id = job.cluster.describe(job.topics.input, halt).id
     if topic_id and origin.topic_id and topic_id.hex != origin.topic_id:
         raise RunError(
             f"{job.topics.prefix}.* holds the results of another topic, or {job.topics.input} was"
             " deleted and made again: use a new --prefix and a new --state"
         )
-    for difference in job.input_options.differences(origin.settings):
-        raise UsageError(
-            f"{difference.describe(f'the runs that published to {job.topics.prefix}.*')}: use their"
-            " options, or a new --prefix and a new --state"
-        )
     if job.options.bootstrap and not origin.bootstrap:
         log.warning("--bootstrap is ignored: %s.* began without it", job.topics.prefix)
+    if job.previous and not origin.previous:
+        log.warning("--previous is ignored: %s.* began without it", job.topics.prefix)
+
+
+def require_empty(job: Job, table: str, halt: Event) -> None:
+    if has_records(job.cluster, table, halt):
+        raise RunError(
+            f"{table} holds results, but {job.topics.journal} has no record of them: delete the"
+            f" output topics, or {START_AFRESH}"
+        )
 
 
 def reload_bootstrap(
     job: Job, wanted: BootstrapFile, options: InputOptions, plan: StoredPlan | None
 ) -> Chunk:
     """The first batch again, for a rebuild."""
-    path = job.options.bootstrap
-    if path is None or _describe_file(path).sha256 != wanted.sha256:
-        raise UsageError(
-            f"{job.topics.prefix}.* began with the file {wanted.name} (SHA-256 {wanted.sha256}):"
-            " to rebuild, give the same file as --bootstrap, or restore the state directory"
-        )
+    path = _same_file(job, "--bootstrap", job.options.bootstrap, wanted)
     return job.read_file(path, options, plan)[0]
 
 
-def _describe_file(path: Path) -> BootstrapFile:
+def load_previous(job: Job, origin: Origin) -> Previous | None:
+    if origin.previous is None:
+        return None
+    _same_file(job, "--previous", job.previous.path if job.previous else None, origin.previous)
+    assert job.previous
+    return job.previous.read()
+
+
+def _same_file(job: Job, flag: str, path: Path | None, wanted: BootstrapFile) -> Path:
+    if path is None or _describe_file(flag, path).sha256 != wanted.sha256:
+        raise UsageError(
+            f"{job.topics.prefix}.* began with the file {wanted.name} (SHA-256 {wanted.sha256}):"
+            f" to rebuild, give the same file as {flag}, or restore the state directory"
+        )
+    return path
+
+
+def _describe_file(flag: str, path: Path) -> BootstrapFile:
     try:
         if path.exists() and not path.is_file():
-            raise UsageError(f"--bootstrap {path} must be a regular file, as it is read twice")
+            raise UsageError(f"{flag} {path} must be a regular file, as it is read twice")
         with path.open("rb") as file:
             digest = hashlib.file_digest(file, "sha256")
     except OSError as error:
-        raise UsageError(f"cannot read --bootstrap {path}: {error.strerror}") from None
+        raise UsageError(f"cannot read {flag} {path}: {error.strerror}") from None
     return BootstrapFile(name=path.name, sha256=digest.hexdigest())
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from threading import Event
 
-from livescc._core import Graph
+from livescc._core import Applied, Graph, batch_tables
 from livescc.connectors.kafka.client.address import Topics
 from livescc.connectors.kafka.client.reader import TopicReader
 from livescc.connectors.kafka.journal import Entry, Written
@@ -43,7 +43,8 @@ class OutputCheck:
         """Old records may go if their keys have later ones. Only reading the topics tells."""
         try:
             with naming_losses(self._topics):
-                starts = [self._cluster.start_offsets(it, stop) for it in self._topics.tables]
+                tables = self._topics.tables if entry.hierarchy else [self._topics.membership]
+                starts = [self._cluster.start_offsets(it, stop) for it in tables]
                 unchanged = starts == self._whole_from or not any(map(any, starts))
                 if unchanged and not self._must_count:
                     return []
@@ -65,17 +66,26 @@ def written_ends(topics: Topics, entry: Entry) -> dict[str, Sequence[int]]:
     }
 
 
-def whole_table(job: Job, topic: str, graph: Graph, batch: int, stop: Event) -> Iterator[Records]:
-    """Slices of the records that make a compacted topic right, whatever is left in it."""
+def whole_table(
+    job: Job, topic: str, graph: Graph, applied: Applied, stop: Event
+) -> Iterator[Records]:
+    """Slices of the records that make a compacted topic right, whatever is left in it.
+
+    The users that the batch moves are left to its changes.
+    """
     # Imported here, because polars is slow to import and most runs do not need it.
     import polars as pl
 
+    batch = applied.batch
     if topic == job.topics.membership:
+        moved = pl.DataFrame(batch_tables(applied, False)[0])
         table, key = pl.DataFrame(graph.membership()), pl.col("user")
+        table = table.join(moved, "user", "anti", maintain_order="left")
         value = pl.struct(batch=pl.lit(batch), user="user", old=None, new="community")
         gone = _former_keys(job, topic, lambda key: graph.community(key.decode()) is None, stop)
     else:
         table, key = pl.DataFrame(graph.hierarchy()), pl.col("community").cast(pl.String)
+        table = table if graph.algorithm.max_size else table.clear()
         value = pl.struct(pl.lit(batch).alias("batch"), pl.all())
         live = set(table["community"])
         gone = _former_keys(job, topic, lambda key: int(key) not in live, stop)

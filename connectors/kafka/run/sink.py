@@ -14,10 +14,11 @@ from livescc.connectors.kafka.client.retry import Stopped
 from livescc.connectors.kafka.journal import Entry, Hierarchy, Totals, Written
 from livescc.connectors.kafka.losses import has_records, naming_losses
 from livescc.connectors.kafka.run.job import Job, KafkaBatch
+from livescc.connectors.kafka.run.origin import require_empty
 from livescc.connectors.kafka.run.outbox import Outbox
 from livescc.connectors.kafka.run.outputs import OutputCheck, whole_table, written_ends
 from livescc.connectors.kafka.run.transaction import Transactions
-from livescc.connectors.kafka.topics import Output, check_writable, prepare
+from livescc.connectors.kafka.topics import Output, check_writable, prepare, prepare_hierarchy
 from livescc.errors import RunError
 from livescc.runtime.stages import Position, StartOver, Step
 
@@ -72,9 +73,18 @@ class KafkaSink:
                 job.cluster, job.topics, partitions, job.options.republish, halt, job.is_backed_up
             )
 
+    def prepare_hierarchy(self, is_new: bool, halt: Event) -> None:
+        """Likewise. `is_new` says that the history has had none so far."""
+        cluster, topics = self._job.cluster, self._job.topics
+        if topics.hierarchy not in self._outputs:
+            self._outputs |= prepare_hierarchy(cluster, topics, halt)
+            check_writable(cluster, [topics.hierarchy], halt)
+        if is_new:
+            require_empty(self._job, topics.hierarchy, halt)
+
     def check_can_lead(self, halt: Event) -> None:
         """So that a standby does not look healthy until the day that it is needed."""
-        check_writable(self._job.cluster, self._job.topics, halt)
+        check_writable(self._job.cluster, self._outputs, halt)
         try:
             Transactions(self._job, self._stop).check(halt)
         except errors.KafkaError as error:
@@ -128,12 +138,16 @@ class KafkaSink:
         """Send what the steps did, and make their entries."""
         topics, before = self._job.topics, self.last.entry if self.last else None
         lost = cast(KafkaBatch, steps[0].batch).lost
-        outboxes = {it: self._outbox(it, ends) for it, ends in self._ends(before, lost).items()}
-        lost_tables = [topic for topic in topics.tables if topic in lost]
-        for topic in lost_tables:
+        starts = self._ends(before, lost)
+        if any(cast(KafkaBatch, step.batch).options.max_size for step in steps):
+            starts.setdefault(topics.hierarchy, [0])
+        outboxes = {topic: self._outbox(topic, ends) for topic, ends in starts.items()}
+        whole = [topic for topic in topics.tables if topic in lost]
+        whole += [topics.membership] if steps[0].batch.previous is not None else []
+        for topic in whole:
             # The source holds back further batches, so the graph stands still.
             [step], graph = steps, self._engine.graph
-            for records in whole_table(self._job, topic, graph, step.applied.batch, self._stop):
+            for records in whole_table(self._job, topic, graph, step.applied, self._stop):
                 for key, value in records:
                     outboxes[topic].packer.add(key, value)
                 transactions.flush(outboxes[topic])
@@ -153,14 +167,16 @@ class KafkaSink:
             counts.append({topic: outbox.packer.counts for topic, outbox in outboxes.items()})
         transactions.flush(*outboxes.values())
 
-        entries, options = [], self._job.input_options
+        entries = []
         for step, sent in zip(steps, counts, strict=True):
             ends = {topic: outbox.ends_after(sent[topic]) for topic, outbox in outboxes.items()}
             batch, applied = cast(KafkaBatch, step.batch), step.applied
+            options = batch.options
             before = Entry(
                 run=batch.origin.run,
                 batch=applied.batch,
                 origin=None if before else batch.origin,
+                settings=batch.settings.decisive() if batch.settings else None,
                 input=batch.cut,
                 time=batch.chunk.time,
                 changes=applied.changes,
@@ -173,14 +189,20 @@ class KafkaSink:
                 membership_ends=ends[topics.membership],
                 communities_end=ends[topics.communities][0],
                 rejected_end=ends[topics.rejected][0],
-                hierarchy=self._hierarchy(applied, ends),
-                republished=True if lost_tables else None,
+                hierarchy=self._hierarchy(before, options.max_size, applied, ends),
+                republished=True if whole else None,
             )
             entries.append(before)
         return entries
 
-    def _hierarchy(self, applied: Applied, ends: Mapping[str, Sequence[int]]) -> Hierarchy | None:
-        if (max_size := self._job.input_options.max_size) is None:
+    def _hierarchy(
+        self,
+        before: Entry | None,
+        max_size: int | None,
+        applied: Applied,
+        ends: Mapping[str, Sequence[int]],
+    ) -> Hierarchy | None:
+        if max_size is None and not (before and before.hierarchy):
             return None
         (changes, communities), [end] = applied.tree_counts, ends[self._job.topics.hierarchy]
         return Hierarchy(max_size=max_size, changes=changes, communities=communities, end=end)
@@ -191,7 +213,7 @@ class KafkaSink:
         if before:
             ends = written_ends(topics, before)
         else:
-            ends = {topic: [0] for topic in topics.outputs if topic != topics.journal}
+            ends = {topics.communities: [0], topics.rejected: [0]}
             # The first batch fixes the partitions in use, as more of them would move users' keys.
             ends[topics.membership] = [0] * self._outputs[topics.membership].partitions
         for topic in lost:

@@ -180,6 +180,7 @@ class Graph:
         deleted: Column = None,
         list_separator: str | None = None,
         bipartite: bool = False,
+        previous: object = None,
         ids: IdType = str,
     ) -> Self:
         """Load follows, and run the whole algorithm on them once.
@@ -192,8 +193,12 @@ class Graph:
 
         `weight` names the column or the networkx attribute that holds the weights; a matrix gives
         its values. Given alone, it means `weights="sum"`.
+
+        `previous` is a frame of `user` and `community`, such as an earlier `membership()`. Leiden
+        starts from those communities, and they hand their ids on.
         """
         from livescc.graph.events import read_events
+        from livescc.graph.previous import previous_of
 
         integers, count = is_integer_type(ids), _worker_count(workers)
         kind = _kind(algorithm, resolution, max_size)
@@ -201,9 +206,9 @@ class Graph:
         chosen = {"follower": follower, "followee": followee, "op": op, "deleted": deleted}
         reading = algorithm, rule.weights, list_separator, bipartite
         events = read_events(frame, chosen | {"weight": weight}, *reading, is_whole=True)
-        return cls.wrap(
-            _core.Graph.from_edges(*events, integers, count, kind, rule), ids, workers, bipartite
-        )
+        before = None if previous is None else previous_of(previous)
+        core = _core.Graph.from_edges(*events, integers, count, kind, rule, before)
+        return cls.wrap(core, ids, workers, bipartite)
 
     @classmethod
     def load(

@@ -35,9 +35,9 @@ def read_directory(
     if not columns:
         raise ValueError("the table of users has no columns")
     names = [it for it in columns if _folded(it).endswith("name")]
-    id = _column(columns, id, _IDS, option.format("id"))
+    id = find_column(columns, id, _IDS, option.format("id"))
     id = columns[0] if id is None else id
-    name = _column(columns, name, _NAMES, option.format("name"))
+    name = find_column(columns, name, _NAMES, option.format("name"))
     name = names[0] if name is None and len(names) == 1 else name
     others = [it for it in columns if it not in (id, name) and it.strip()]
     others = [it for it in others if _can_be_text(first.schema[it])]
@@ -47,7 +47,7 @@ def read_directory(
         if id not in frame:
             raise ValueError(f"a part lacks the column {id!r}")
         wanted = enumerate([id, name, *traits])
-        return pl.DataFrame([_text(frame, it, at == 0).alias(str(at)) for at, it in wanted])
+        return pl.DataFrame([text_column(frame, it, at == 0).alias(str(at)) for at, it in wanted])
 
     directory = _core.Directory([it.strip() for it in traits], map(as_text, chain([first], frames)))
     traits = [it for it in traits if it.strip() not in directory.dropped_columns]
@@ -74,10 +74,7 @@ def directory_of(users: object, name: str | None, id: str | None) -> _core.Direc
         if name is not None or id is not None:
             raise TypeError("name= and id= choose columns of users=, which is not given")
         return _core.Directory([], [])
-    if isinstance(users, pl.DataFrame | pl.LazyFrame):
-        frame = users.lazy().collect()
-    else:
-        frame = _converted(users)
+    frame = as_frame(users)
     read = read_directory(chain([frame.clear()], frame.iter_slices(ROWS)), name, id, "{}=")
     for note in read.warnings:
         warnings.warn(f"users: {note}", stacklevel=4)
@@ -89,7 +86,9 @@ def names_of(users: pl.Series, directory: _core.Directory) -> pl.Series:
     return pl.DataFrame(directory.name_column(users.cast(pl.String).to_frame())).to_series()
 
 
-def _converted(users: object) -> pl.DataFrame:
+def as_frame(users: object) -> pl.DataFrame:
+    if isinstance(users, pl.DataFrame | pl.LazyFrame):
+        return users.lazy().collect()
     index = getattr(users, "index", None)
     # pandas often holds the ids there.
     if getattr(index, "name", None) is not None and index.name not in users.columns:  # type: ignore[attr-defined,union-attr]
@@ -109,7 +108,7 @@ def _listed(columns: Iterable[str]) -> str:
     return ", ".join(map(repr, columns))
 
 
-def _column(
+def find_column(
     columns: list[str], chosen: str | None, usual: Sequence[str], option: str
 ) -> str | None:
     if chosen in columns:
@@ -125,7 +124,7 @@ def _can_be_text(kind: pl.DataType) -> bool:
     return not kind.is_nested() and kind not in (pl.Binary, pl.Object, pl.Duration)
 
 
-def _text(frame: pl.DataFrame, column: str | None, is_id: bool) -> pl.Series:
+def text_column(frame: pl.DataFrame, column: str | None, is_id: bool) -> pl.Series:
     if column is None or column not in frame:
         return pl.repeat(None, len(frame), dtype=pl.String, eager=True)
     values, kind = plain(pl.nth(frame.get_column_index(column)), frame.schema[column])

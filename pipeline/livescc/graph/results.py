@@ -53,6 +53,10 @@ class Why:
         return found
 
 
+LAST_ID_KEY = "livescc.last_id"
+"""In the metadata of a membership in Parquet: the largest community id that was ever used."""
+
+
 class Suggestion(NamedTuple):
     user: Id
     score: float

@@ -33,10 +33,15 @@ class TopicLimit(NamedTuple):
 
 
 class GatheredSource:
-    """Joins a file's batches for as long as they follow each other without a pause."""
+    """Joins a file's batches for as long as they follow each other without a pause.
 
-    def __init__(self, source: Source, observers: Sequence[Observer]) -> None:
-        self._source, self._observers = source, observers
+    With `is_whole` it joins them all, whatever their size.
+    """
+
+    def __init__(
+        self, source: Source, observers: Sequence[Observer], is_whole: bool = False
+    ) -> None:
+        self._source, self._observers, self._is_whole = source, observers, is_whole
 
     @property
     def identity(self) -> str:
@@ -56,7 +61,7 @@ class GatheredSource:
                         observer.gathered(events, item)
                     if gathering.push(item.chunk) and not item.pauses:
                         continue
-                if held:
+                if held and not self._is_whole:
                     yield replace(held, chunk=gathering.take(), read_seconds=seconds)
                     held, seconds = None, 0.0
                 if isinstance(item, CaughtUp):

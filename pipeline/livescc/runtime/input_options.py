@@ -4,12 +4,19 @@ import json
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from livescc.errors import RunError
 from livescc.options.conditions import flag_name
 from livescc.options.model import Field, Invalid, field_validator
 from livescc.options.values import DAY, MINUTE, duration, meaning, period
 from livescc.runtime.algorithm_options import AlgorithmOptions
 from livescc.runtime.reading_options import ReadingOptions
 from livescc.runtime.tie_options import TieOptions
+
+FIXED = {
+    "undirected": "the follows that were read would keep the directions that they were given",
+    "bipartite": "every id would be spelled anew, and so be another user",
+}
+"""The options that --change-settings cannot change, and why."""
 
 
 class Difference(NamedTuple):
@@ -18,11 +25,23 @@ class Difference(NamedTuple):
     now: object
 
     def describe(self, earlier_runs: str) -> str:
+        flag, then, now = self._words()
+        return f"{flag} differs from {earlier_runs} (they had {then}, and this run has {now})"
+
+    def remedy(self, afresh: str) -> str:
+        if self.option in FIXED:
+            return f"--change-settings cannot change that, so use their options, or {afresh}"
+        return f"add --change-settings to go on under the new options, or use theirs, or {afresh}"
+
+    def as_change(self) -> str:
+        return "{} from {} to {}".format(*self._words())
+
+    def as_kept(self) -> str:
+        return "{} is {}, not {}".format(*self._words())
+
+    def _words(self) -> tuple[str, object, object]:
         then, now = ("none" if it in (None, (), []) else it for it in (self.then, self.now))
-        return (
-            f"{flag_name(self.option)} differs from {earlier_runs} (they had {then}, and this run"
-            f" has {now})"
-        )
+        return flag_name(self.option), then, now
 
 
 class InputOptions(ReadingOptions, AlgorithmOptions, TieOptions):
@@ -67,9 +86,7 @@ class InputOptions(ReadingOptions, AlgorithmOptions, TieOptions):
 
         Defaults are left out, so that an option added later fits the histories from before it.
         """
-        # The journal has `remember_rows` for each batch, and ids as text are what `auto` gives.
-        idle = {"strict", "max_users", "max_edges", "remember_rows"}
-        idle |= {"base64_ids"} if self.base64_ids == "text" else set()
+        idle = self._free()
         idle |= set() if self.algorithm == "leiden" else {"resolution"}
         idle |= set() if self.window else {"forget_idle"}
         return self.model_dump(mode="json", exclude_defaults=True, exclude=idle)
@@ -85,6 +102,15 @@ class InputOptions(ReadingOptions, AlgorithmOptions, TieOptions):
             if then.get(name) != now.get(name)
         ]
 
+    def with_settings(self, stored: Mapping[str, Any]) -> "InputOptions":
+        """With a stored `decisive` in place of their own. What decides nothing stays."""
+        if not self.differences(stored):
+            return self
+        for name in sorted(stored.keys() - self.model_fields.keys()):
+            raise RunError(f"the settings have {flag_name(name)}, from a newer livescc: upgrade")
+        own = self.model_dump(include=self._free())
+        return InputOptions(**own | dict(stored))
+
     def for_engine(self) -> str:
         """As the engine's `Settings` take them: JSON, with times in microseconds."""
         least = None if self.min_weight is None else repr(self.min_weight)
@@ -97,6 +123,11 @@ class InputOptions(ReadingOptions, AlgorithmOptions, TieOptions):
         }
         plain = self.model_dump(include={"undirected", "strict", "max_users", "max_edges"})
         return json.dumps(plain | parsed)
+
+    def _free(self) -> set[str]:
+        # The journal has `remember_rows` for each batch, and ids as text are what `auto` gives.
+        free = {"strict", "max_users", "max_edges", "remember_rows"}
+        return free | ({"base64_ids"} if self.base64_ids == "text" else set())
 
     def _reads_weights(self) -> bool:
         return self.weights in ("sum", "last")

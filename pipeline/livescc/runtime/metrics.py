@@ -124,6 +124,7 @@ class Metrics(ProcessMetrics, Observer):
         before, self._mistimed_totals = self._mistimed_totals, applied.mistimed
         for name, total in self._mistimed_totals.items():
             self._mistimed[name] += total - before.get(name, 0)
+        self._algorithm = batch.settings.algorithm if batch.settings else self._algorithm
         self._modularity = applied.modularity
         self._batches += 1
         self._changes += applied.changes

@@ -149,10 +149,13 @@ class Pipeline:
             self._capture(at_once=True)
         started = time.monotonic()
         self._engine.graph.use_revision(item.revision)
-        applied = self._engine.apply(item.chunk)
+        if item.settings:
+            applied = self._engine.change(item.settings)
+        else:
+            applied = self._engine.apply(item.chunk, item.previous)
         self._position = item.position
         self._to_write.put(_TimedStep(item, applied, time.monotonic() - started))
-        if item.bulk:
+        if item.bulk or item.settings:
             self._capture(at_once=True)
 
     def _capture(self, at_once: bool = False) -> None:
@@ -201,7 +204,7 @@ class Pipeline:
     def _tell(self, commit: Commit) -> None:
         self.last_committed = commit.applied.batch
         if self._view:
-            self._view.commit(commit.applied)
+            self._view.commit(commit.applied, commit.batch.settings)
         for observer in self._observers:
             observer.committed(commit)
         self._subscriber.receive(commit)

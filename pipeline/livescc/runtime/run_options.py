@@ -9,6 +9,7 @@ from livescc.options.model import Field, Options
 _BY_COUNT = Needs(
     "batches by count; --batch-every cuts by time", lambda use: not use.has("batch_every")
 )
+_A_PAST = Needs("--state or a kafka:// address", lambda use: use.is_kafka or use.has("state"))
 
 
 class RunOptions(Options):
@@ -30,6 +31,17 @@ class RunOptions(Options):
     )
     state: Path | None = Field(
         None, description="Keep the graph in this directory, and resume from it."
+    )
+    change_settings: Annotated[bool, _A_PAST] = Field(
+        False,
+        description="Go on from the state directory, or a topic's history, under this run's"
+        " options where they differ. Communities keep their ids.",
+    )
+    previous: Path | None = Field(
+        None,
+        description="A table of user and community, from an earlier run or another tool: go on"
+        " from its ids. The whole file, or the --bootstrap, is then one batch.",
+        metavar="FILE",
     )
     snapshot_seconds: Annotated[float, needs("state")] = Field(
         60, ge=0, description="Time between snapshots in the state directory."

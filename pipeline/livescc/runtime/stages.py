@@ -12,10 +12,11 @@ import time
 from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, field
 from threading import Event
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 if TYPE_CHECKING:
-    from livescc._core import Applied, Chunk, Engine, Transport
+    from livescc._core import Applied, Chunk, Engine, Previous, Transport
+    from livescc.runtime.input_options import InputOptions
 
 Position = Mapping[str, Any]
 """Where a source or a sink stands. It is kept in snapshots as JSON."""
@@ -32,6 +33,10 @@ class InputBatch:
     """Of the heuristic that settled it, if that is on record."""
     bulk: bool = False
     """A whole graph at once, for the engine's bulk path."""
+    settings: InputOptions | None = None
+    """It has no events, and changes the settings to these."""
+    previous: Previous | None = None
+    """It is batch 1, and goes on from these ids. Its changes are the differences from them."""
     provisional: bool = False
     """Its last record may be half written, so a later run may have to go back to before it."""
     pauses: bool = False
@@ -57,6 +62,13 @@ class GoBack(Exception):
 
 class StartOver(Exception):
     """The engine may hold batches that were never published, so the run must load it again."""
+
+
+class OtherSettings(Exception):
+    """The history began under other settings than the new engine has, so it must be made again."""
+
+    def __init__(self, settings: InputOptions) -> None:
+        self.settings = settings
 
 
 @dataclass(frozen=True)
@@ -88,6 +100,17 @@ class Source(Protocol):
         """Yield the batches after `position`. Return within a second or so of `stop`."""
 
 
+@runtime_checkable
+class Changing(Protocol):
+    """A source whose batches may change the settings. A snapshot is then loaded with its own."""
+
+    def first_settings(self) -> InputOptions:
+        """For an engine that starts from nothing."""
+
+    def attach(self, engine: Engine) -> None:
+        """Comes before each `batches`, with the engine that takes them."""
+
+
 class Sink(Protocol):
     @property
     def name(self) -> str:
@@ -115,6 +138,9 @@ class Publisher(Sink, Protocol):
 
 class Shards(Protocol):
     """Where the engine keeps its edges, if not in this process."""
+
+    def check(self, options: InputOptions) -> None:
+        """Refuse settings that cannot run on shards."""
 
     def start(self) -> Transport:
         """New shards, for an engine that is about to be loaded. Ends those given before."""

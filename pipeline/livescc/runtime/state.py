@@ -117,12 +117,19 @@ class StateDirectory:
         self._lock.close()
 
     def load(
-        self, options: InputOptions, workers: int, shards: "Transport | None" = None
+        self,
+        options: InputOptions,
+        workers: int,
+        shards: "Transport | None" = None,
+        keeps_own: bool = False,
     ) -> Restored | None:
-        """The newest snapshot that is whole. Refuses one that was made from another source."""
+        """The newest snapshot that is whole. Refuses one that was made from another source.
+
+        With `keeps_own` it has its own settings, and else other ones than `options` are refused.
+        """
         for path in self._newest_first():
             try:
-                engine, note = Engine.load(path, workers, options, shards)
+                engine, note = Engine.load(path, workers, options, shards, keeps_own)
             except SnapshotError as error:
                 log.warning("passing over the damaged snapshot %s: %s", path, error)
                 self._set_aside(path)
@@ -179,8 +186,10 @@ class StateDirectory:
         if note.get("version") != _VERSION:
             raise UsageError(f"{path} is from a newer livescc, or was not written by `livescc run`")
         if not is_same_source(note["identity"], self._identity):
+            then, now = (it.partition(BY_PERIOD)[0] for it in (note["identity"], self._identity))
+            fixed = ", as --change-settings cannot change --batch-every" if then == now else ""
             raise UsageError(
                 f"the state in {self.path} belongs to {note['identity']}, not to"
-                f" {self._identity}: use another directory"
+                f" {self._identity}: use another directory{fixed}"
             )
         return Positions(note["source"], note["sinks"])

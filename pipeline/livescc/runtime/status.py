@@ -9,9 +9,10 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol
 
-from livescc._core import Applied, CommitStats, Engine, View
+from livescc._core import Algorithm, Applied, CommitStats, Engine, View
 from livescc.graph import Graph
 from livescc.options.values import SECOND, meaning
+from livescc.runtime.input_options import InputOptions
 from livescc.runtime.names import Names
 
 if TYPE_CHECKING:
@@ -71,8 +72,10 @@ class Status:
 
     def window_fields(self, end: float | None) -> dict[str, Any]:
         """The window, and the Unix times that it covers when it has reached `end`."""
-        start = None if end is None else end - meaning(self.window) / SECOND
-        return {"window": self.window, "window_start": start, "window_end": end}
+        window = self.window
+        end = None if window is None else end  # The settings may be changing.
+        start = None if end is None else end - meaning(window) / SECOND
+        return {"window": window, "window_start": start, "window_end": end}
 
     def set_role(self, role: Role) -> None:
         self.role = role
@@ -106,7 +109,10 @@ class ViewKeeper:
         self._events = self._rejected = 0
         view.load(engine.graph, self._stats_after(engine, Graph.wrap(engine.graph).stats().edges))
 
-    def commit(self, applied: Applied) -> None:
+    def commit(self, applied: Applied, settings: InputOptions | None = None) -> None:
+        """`settings` are those that the batch changed to."""
+        if settings:
+            self._algorithm = Algorithm(settings.algorithm, settings.resolution, settings.max_size)
         self._view.commit(applied, self._stats_after(applied, applied.edges))
 
     def _stats_after(self, work: Engine | Applied, edges: int) -> CommitStats:

@@ -15,8 +15,10 @@ from livescc.runtime.pipeline import Pipeline
 from livescc.runtime.run_options import RunOptions
 from livescc.runtime.snapshots import Snapshots
 from livescc.runtime.stages import (
+    Changing,
     GoBack,
     Observer,
+    OtherSettings,
     Publisher,
     Shards,
     Sink,
@@ -59,20 +61,26 @@ def supervise(
     started, workers = time.monotonic(), worker_count(options)
     sinks = [publisher, *sinks] if publisher else sinks
     subscriber = subscriber or Subscriber()
+    changing = source if isinstance(source, Changing) else None
     pipeline: Pipeline | None = None
 
     def attempt(state: StateDirectory | None) -> Engine:
         nonlocal pipeline
         pipeline = None  # Frees the last attempt's engine.
+        first = changing.first_settings() if changing else input_options
+        if shards:
+            shards.check(first)
         transport = shards.start() if shards else None
-        restored = state.load(input_options, workers, transport) if state else None
-        engine = restored.engine if restored else Engine(input_options, workers, transport)
+        restored = state.load(input_options, workers, transport, bool(changing)) if state else None
+        engine = restored.engine if restored else Engine(first, workers, transport)
         keeper = ViewKeeper(view, engine) if view else None
         for observer in observers:
             observer.loaded(engine, restored.saved_at if restored else None)
         subscriber.restart()
         if publisher:
             publisher.attach(engine)
+        if changing:
+            changing.attach(engine)
         snapshots = Snapshots(state, engine, options.snapshot_seconds, observers) if state else None
         with ExitStack() as stack:
             for sink in sinks:
@@ -95,6 +103,8 @@ def supervise(
                     return Finished(Summary.of(engine, time.monotonic() - started), engine)
                 except StartOver as reason:
                     log.warning("%s; going back to what is committed", reason)
+                except OtherSettings:
+                    log.info("replaying the history under the settings that it began with")
                 except GoBack as reason:
                     assert state is not None
                     log.warning("%s; going back to before it", reason)

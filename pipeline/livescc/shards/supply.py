@@ -26,22 +26,25 @@ class RayShards:
         self, options: ShardOptions, input_options: InputOptions, can_reread: bool, stop: Event
     ) -> None:
         """Refuses what cannot run on shards. `can_reread` is false for a pipe."""
-        if input_options.algorithm == "leiden":
-            raise UsageError(
-                "--shards cannot run --algorithm leiden: it weighs every follow of a user at each"
-                " move, while shards hold the follows that decide nothing under scc and weak"
-            )
-        for option in ("weights", "max_degree", "forget_idle"):
-            if getattr(input_options, option):
-                raise UsageError(
-                    f"--shards cannot run with {flag_name(option)}: that looks up each edge that a"
-                    " batch touches, while shards hold most edges elsewhere, with no weights"
-                )
+        self.check(input_options)
         cluster.require_ray()
         _say_what_stays(input_options)
         self._options, self._can_reread, self._stop = options, can_reread, stop
         self._actors: Actors | None = None
         self._furthest_batch = self._losses = 0
+
+    def check(self, options: InputOptions) -> None:
+        if options.algorithm == "leiden":
+            raise UsageError(
+                "--shards cannot run --algorithm leiden: it weighs every follow of a user at each"
+                " move, while shards hold the follows that decide nothing under scc and weak"
+            )
+        for option in ("weights", "max_degree", "forget_idle"):
+            if getattr(options, option):
+                raise UsageError(
+                    f"--shards cannot run with {flag_name(option)}: that looks up each edge that a"
+                    " batch touches, while shards hold most edges elsewhere, with no weights"
+                )
 
     def start(self) -> Actors:
         count = self._options.shards or 1

@@ -12,6 +12,7 @@ from fastapi.responses import StreamingResponse
 from starlette.types import Message, Receive, Scope, Send
 
 from livescc._core import ArrowTable, View
+from livescc.graph.results import LAST_ID_KEY
 from livescc.server.problems import documented
 from livescc.server.routes.parameters import COMMON_ERRORS, Level
 from livescc.server.state import State, state_of
@@ -43,7 +44,7 @@ class Download(Response):
 
         with self._state.downloads, suppress(TimeoutError):
             async with self._state.exporter:
-                body, batch = await run_in_threadpool(_parquet, self._state.view, self._export)
+                body, batch = await run_in_threadpool(_parquet, self._state, self._export)
             headers = {
                 BATCH_HEADER: str(batch),
                 "Content-Length": str(len(body)),
@@ -81,9 +82,12 @@ async def hierarchy(request: Request) -> Response:
     return Download(state_of(request), "hierarchy", lambda view: view.hierarchy())
 
 
-def _parquet(view: View, export: Export) -> tuple[bytes, int]:
+def _parquet(state: State, export: Export) -> tuple[bytes, int]:
     import polars as pl  # It is slow to import, and no other route needs it.
 
-    table, batch = export(view)
-    pl.DataFrame(table).write_parquet(file := io.BytesIO(), metadata={"livescc.batch": str(batch)})
+    table, batch = export(state.view)
+    metadata = {"livescc.batch": str(batch)}
+    if state.graph:
+        metadata[LAST_ID_KEY] = str(state.graph.stats().last_id)
+    pl.DataFrame(table).write_parquet(file := io.BytesIO(), metadata=metadata)
     return file.getvalue(), batch
