@@ -57,7 +57,8 @@ impl Exclusive<'_> {
         previous.iter().for_each(|&(vertex, label)| labels[vertex as usize] = label);
         let ids: Vec<_> = labels.iter().map(|&label| as_id(label)).collect();
         let last_id = ids.iter().copied().fold(last_id, u64::max);
-        let (graph, earlier) = (self.graph, Earlier { labels, tree: None });
+        let (graph, earlier) =
+            (self.graph, Earlier::of_table(labels, self.graph.kind().max_size()));
         let settings = (graph.kind(), graph.is_weighted());
         let effect =
             self.restart(settings, contents, (earlier, ids, last_id), (order, is_numbered));

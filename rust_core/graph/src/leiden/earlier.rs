@@ -10,14 +10,15 @@ use crate::store::{NONE, VertexId};
 /// The share of modularity for which the earlier communities are searched further, and that for
 /// which they are given up.
 const WORTH_SEARCHING: f64 = 0.01;
-const WORTH_STARTING_OVER: f64 = 0.02;
-/// The same for both, if they are the smallest communities of a tree, whose levels must be guessed.
-const WORTH_BREAKING: f64 = 0.05;
+pub(super) const WORTH_STARTING_OVER: f64 = 0.02;
+/// The same for both, if they are the smallest communities of a tree, whose levels must be guessed:
+/// at the top, and below it.
+const WORTH_BREAKING: [f64; 2] = [0.04, 0.15];
 
 /// For the nodes that are these `vertices`. Also says whether the result owes anything to `start`.
 pub(super) fn go_on<L: Link>(
     search: &Search<L>,
-    start: Start,
+    (start, is_top): (Start, bool),
     vertices: &[VertexId],
 ) -> (Clustering, bool) {
     let groups: Vec<_> = vertices.iter().map(|&vertex| start.groups[vertex as usize]).collect();
@@ -26,7 +27,10 @@ pub(super) fn go_on<L: Link>(
         None => (search.moving_nodes(earlier.of.clone()), [WORTH_SEARCHING, WORTH_STARTING_OVER]),
         Some(limit) => {
             let joined = search.joining(&earlier);
-            (search.clustering(keep_apart(joined, &groups, limit)), [WORTH_BREAKING; 2])
+            (
+                search.clustering(keep_apart(joined, &groups, limit)),
+                [WORTH_BREAKING[usize::from(!is_top)]; 2],
+            )
         }
     };
     let (mut best, mut is_kept) = (nearest, true);

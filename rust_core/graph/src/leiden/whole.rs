@@ -61,7 +61,7 @@ impl Live {
             let solver = &Solver { expected, effort, tallies, pool };
             let search = Search::new(solver, level, is_small, iterations);
             if !batch.start.groups.is_empty() && self.communities.numbers.in_use() == 0 {
-                let (found, is_kept) = earlier::go_on(&search, batch.start, &flat.vertices);
+                let (found, is_kept) = earlier::go_on(&search, (batch.start, true), &flat.vertices);
                 self.adopt(batch, &flat, &Clusters::number(0, found.of));
                 if is_kept {
                     return;

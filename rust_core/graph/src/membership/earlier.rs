@@ -35,6 +35,19 @@ impl Earlier {
         Self { labels, tree: Some(tree) }
     }
 
+    /// Under a size limit, a table is of the top level if most of its users are in communities over the
+    /// limit. Otherwise it has the smallest communities, of levels that it does not tell.
+    pub(crate) fn of_table(labels: Vec<CommunityId>, max_size: Option<u32>) -> Self {
+        let is_top = max_size.is_some_and(|limit| {
+            let lead = |size: u32| if size > limit { i64::from(size) } else { -i64::from(size) };
+            sizes(&labels).into_values().map(lead).sum::<i64>() > 0
+        });
+        match is_top {
+            true => Self::published(&labels, &Tree::default(), 0),
+            false => Self { labels, tree: None },
+        }
+    }
+
     /// Each vertex's community at the top level.
     pub(crate) fn tops(&self) -> Vec<CommunityId> {
         lift(&self.labels, |id| self.tree.as_ref()?.path(id).first().copied())

@@ -103,7 +103,7 @@ fn another_algorithm_takes_the_ids_by_the_rule_and_goes_on_like_a_restored_graph
 }
 
 #[test]
-fn the_smallest_communities_take_a_tables_ids_by_the_rule() {
+fn the_top_or_the_smallest_communities_take_a_tables_ids_by_the_rule() {
     for seed in seeds(60) {
         let vertices = if cfg!(miri) { 12 } else { [12, 40, 300][seed as usize % 3] };
         let (mut stream, mut model) = (Stream::new(seed, vertices), Model::default());
@@ -122,9 +122,20 @@ fn the_smallest_communities_take_a_tables_ids_by_the_rule() {
         Graph::restore(&image(&graph), 1).unwrap();
 
         let ids = BTreeMap::from_iter((1..).zip(image(&graph).ids).filter(|&(_, id)| id != 0));
+        let (limit, sizes) =
+            (graph.kind().max_size().unwrap_or(u32::MAX), earlier.size_counts().unwrap());
+        let over =
+            sizes.iter().filter(|it| it.0 > limit).map(|&(size, count)| u64::from(size) * count);
+        let is_top = 2 * over.sum::<u64>() > previous.len() as u64;
         let mut rule = Model::default();
         rule.ids = previous.into_iter().filter(|&(_, label)| label < MAX_ID).collect();
         rule.last_id = 5000;
+        if is_top {
+            let tops = ids_by_level(&graph, vertices).swap_remove(0);
+            rule.relabel(groups(&tops));
+            assert_eq!(rule.ids, tops, "seed {seed}");
+            continue;
+        }
         let mut changes = [rule.relabel(groups(&ids)).changes, report.unwrap().changes];
         if graph.kind().max_size().is_some() {
             // The levels above draw fresh ids too.

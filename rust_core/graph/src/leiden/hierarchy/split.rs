@@ -132,14 +132,18 @@ impl Splitter<'_> {
             found
         };
         let found = search.as_ref().map(|search| match self.start.max_size {
-            Some(_) if attempt == 0 => earlier::go_on(search, self.start, &flat.vertices).0,
+            Some(_) if attempt == 0 => {
+                earlier::go_on(search, (self.start, false), &flat.vertices).0
+            }
             _ => search.afresh(),
         });
         // Each moves more members than the one before it.
         let candidates = [standing, kept, found, (attempt > 0).then(plain)].into_iter().flatten();
         let scored = candidates.map(|found| (score(&found), found));
-        let best = scored
-            .reduce(|best, next| if beats(next.0, best.0, WORTH_MOVING) { next } else { best });
+        let goes_on = !self.start.groups.is_empty();
+        let share = if goes_on { earlier::WORTH_STARTING_OVER } else { WORTH_MOVING };
+        let best =
+            scored.reduce(|best, next| if beats(next.0, best.0, share) { next } else { best });
         let (best, found) = best.expect("it has children or was searched afresh");
 
         let modularity = best / volume;
