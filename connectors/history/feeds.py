@@ -69,10 +69,10 @@ class HistorySink(Observer):
 
     def close(self, succeeded: bool) -> None:
         if succeeded:
-            self._writer.stop(is_hurried=self._stop.is_set())
+            self._writer.stop(is_hurried=self._stop.is_set)
         else:
             with suppress(LivesccError):  # The run's own failure says more.
-                self._writer.stop(is_hurried=True)
+                self._writer.stop()
 
     def _check(self, batch: int, position: Position | None) -> None:
         """Refuse another's folder, if that can be told before the first batch."""

@@ -10,6 +10,7 @@ step. So whoever lists it, even after a kill, finds each batch once.
 import ctypes
 import fcntl
 import io
+import json
 import os
 import re
 import shutil
@@ -22,12 +23,23 @@ from threading import Lock
 import polars as pl
 
 from livescc.errors import RunError, UsageError
-from livescc.history.layout import BY_USER, MANIFEST, SCHEMAS, WORK, Manifest, Part, Run, Table
+from livescc.history.layout import (
+    BY_USER,
+    MANIFEST,
+    SCHEMAS,
+    USER_INDEX,
+    WORK,
+    Manifest,
+    Part,
+    Run,
+    Table,
+)
 from livescc.history.records import Records
 
 PART_ROWS = 1 << 20
-USER_GROUP_ROWS = 1 << 13
-"""The least that must be read to find one user."""
+USER_GROUP_ROWS = 1 << 12
+INDEX_STEP = 1 << 9
+"""To find a user, a row group is read, and a step of it decoded."""
 GROUP_ROWS = 1 << 17
 
 _OWN_FILE = re.compile(r"\d+-\d+-[0-9a-f]{12}\.parquet")
@@ -159,20 +171,25 @@ class Drafts:
         """The frames are in the table's order, and no user's rows lie in two."""
         parts, rows, least = [], 0, dict[str, int]()
         for frame in _in_parts(table, frames):
-            file, is_by_user = f"{first:010}-{last:010}-{token_hex(6)}.parquet", table in BY_USER
+            file = f"{first:010}-{last:010}-{token_hex(6)}.parquet"
             self.files.add(file)
-            group_rows = USER_GROUP_ROWS if is_by_user else GROUP_ROWS
-            # By way of memory, so that a full disk is an OSError like any other.
-            frame.write_parquet(
-                data := io.BytesIO(), compression="snappy", row_group_size=group_rows
-            )
-            _write_durably(self._work / file, data.getbuffer())
-            parts.append(Part(file, frame["user"][0] if is_by_user and len(frame) else None))
+            _write_durably(self._work / file, _parquet(table, frame))
+            parts.append(Part(file, frame["user"][0] if table in BY_USER and len(frame) else None))
             rows += len(frame)
             for name in ("time", "read_at", "latest_time") if table == "batches" else ():
                 if isinstance(value := frame[name].to_physical().min(), int):
                     least[name] = min(value, least.get(name, value))
         return Run(first, last, rows, tuple(parts), least)
+
+
+def _parquet(table: Table, frame: pl.DataFrame) -> memoryview:
+    """By way of memory, so that a full disk is an OSError like any other."""
+    data, rows, metadata = io.BytesIO(), GROUP_ROWS, None
+    if table in BY_USER:
+        rows, users = USER_GROUP_ROWS, frame["user"].gather_every(INDEX_STEP).to_list()
+        metadata = {USER_INDEX: json.dumps([INDEX_STEP, users])}
+    frame.write_parquet(data, compression="snappy", row_group_size=rows, metadata=metadata)
+    return data.getbuffer()
 
 
 def _in_parts(table: Table, frames: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:

@@ -4,6 +4,8 @@ import logging
 import time
 from threading import Event
 
+from polars.exceptions import ComputeError
+
 from livescc.connectors.history import spans
 from livescc.connectors.history.compaction import Halted, compact
 from livescc.connectors.history.folder import Folder
@@ -41,7 +43,7 @@ class Upkeep:
                 spans.checkpoint_if_due(self._folder)
         except Halted:
             pass
-        except (LivesccError, OSError) as error:
+        except (LivesccError, OSError, ComputeError) as error:
             log.warning("%s; old files are neither merged nor forgotten until that is over", error)
             return False
         return True

@@ -1,6 +1,7 @@
 """Gathers batches in memory, and has one thread write them and another do the upkeep."""
 
 import time
+from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -88,7 +89,7 @@ class Writer:
 
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
         with closing(self.folder), suppress(*([LivesccError] if failure else [])):
-            self.stop(is_hurried=True)
+            self.stop()
 
     def tend(self, stop: Event) -> None:
         """Do the upkeep alone, on this thread."""
@@ -105,7 +106,7 @@ class Writer:
 
     def start(self, owner: str, base: Base, trusted: int | None = None) -> None:
         """Batches follow on from `base`. Those after `trusted` are taken back first."""
-        self.stop(is_hurried=True)
+        self.stop()
         folder = self.folder
         if trusted is not None and trusted < folder.manifest.last:
             spans.take_back(folder, trusted)
@@ -172,23 +173,26 @@ class Writer:
                     self._taken, self._batches = _Taken(self._recorder.take(), batches), []
             self._write_taken()
 
-    def stop(self, is_hurried: bool) -> None:
-        """Writes what is left. Unless it is hurried, it does the upkeep that is due."""
-        if not self._threads:
+    def stop(self, is_hurried: Callable[[], bool] = lambda: True) -> None:
+        """Writes what is left, and does the upkeep that is due. In a hurry it merges nothing."""
+        if not (threads := self._threads):
             return
+
+        def join(thread: Thread) -> None:
+            while thread.is_alive():
+                if self._has_failed or is_hurried():
+                    self._halt.set()
+                thread.join(TICK_SECONDS)
+
+        self._threads = []
         self._stop.set()
-        if is_hurried:
-            self._halt.set()
         try:
             self.flush()
-        except BaseException:
-            self._halt.set()
-            raise
         finally:
-            for thread in self._threads:
-                thread.join()
-            self._threads = []
-        self._upkeep.once(self._halt, is_last=True)
+            for thread in threads:
+                join(thread)
+        (last := Thread(target=self._upkeep.once, args=(self._halt, True), name="upkeep")).start()
+        join(last)
 
     def _flush_in_time(self) -> None:
         while not self._stop.wait(TICK_SECONDS):

@@ -31,6 +31,7 @@ def in_small_files(monkeypatch):
     """Each batch is written alone, and followed by the upkeep."""
     for module in folder, compaction, spans:
         monkeypatch.setattr(module, "PART_ROWS", 64)
+    monkeypatch.setattr(folder, "INDEX_STEP", 8)
     monkeypatch.setattr(spans, "CHANGES_PER_USER", 2)
     monkeypatch.setattr(upkeep, "TICK_SECONDS", 1000)
     monkeypatch.setattr(folder.os, "fsync", lambda _: None)

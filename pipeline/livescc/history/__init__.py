@@ -36,6 +36,7 @@ class History:
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder).expanduser().absolute()
+        self._manifest = self.folder / MANIFEST
         self._known: tuple[bytes, Records] | None = None
         self._records()
 
@@ -110,9 +111,7 @@ class History:
 
     def user(self, user: str | int) -> pl.DataFrame:
         """batch, time, old, new: each of the user's recorded moves."""
-        moves = self._ask(lambda it: it.read("changes", lambda rows: rows, user=_user(user)))
-        moves.drop_in_place("user")
-        return moves
+        return self._ask(lambda it: it.moves(_user(user)))
 
     def community(self, community: int) -> pl.DataFrame:
         """batch, time, size, joined, left: each batch that changed its members, at any level.
@@ -201,7 +200,7 @@ class History:
 
     def _records(self) -> Records:
         try:
-            text = (self.folder / MANIFEST).read_bytes()
+            text = self._manifest.read_bytes()
         except (FileNotFoundError, NotADirectoryError):
             problem = f"there is no history in {self.folder}: `livescc run --history` writes one"
             raise HistoryError(problem) from None

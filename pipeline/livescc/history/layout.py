@@ -18,6 +18,8 @@ VERSION = 1
 MANIFEST = "history.json"
 WORK = ".work"
 """New files are written here, and move to their table's folder after they are committed."""
+USER_INDEX = "livescc.users"
+"""In the metadata of a file by user, as JSON: a number n, and the user of every nth row."""
 
 Table = Literal["changes", "flows", "hierarchy", "batches", "checkpoints", "trees"]
 TIME = pl.Datetime("us", "UTC")

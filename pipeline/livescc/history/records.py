@@ -3,7 +3,9 @@
 The state after a batch is the checkpoint before it, with the rows since then laid over it.
 """
 
-from bisect import bisect_right
+import json
+import os
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 from pathlib import Path
@@ -11,7 +13,17 @@ from pathlib import Path
 import polars as pl
 
 from livescc._core import text_order
-from livescc.history.layout import SCHEMAS, WORK, Manifest, NotRecorded, Part, Run, Span, Table
+from livescc.history.layout import (
+    SCHEMAS,
+    USER_INDEX,
+    WORK,
+    Manifest,
+    NotRecorded,
+    Part,
+    Run,
+    Span,
+    Table,
+)
 from livescc.history.moments import spelled
 
 Query = Callable[[pl.LazyFrame], pl.LazyFrame]
@@ -36,6 +48,12 @@ def _scan(path: str) -> pl.LazyFrame:
     return scan
 
 
+@lru_cache(128)
+def _user_index(path: str) -> tuple[int, list[str]]:
+    step, users = json.loads(pl.read_parquet_metadata(path)[USER_INDEX])
+    return step, users
+
+
 @lru_cache(8)
 def _earliest_from(path: str) -> tuple[pl.Series, pl.Series]:
     """Batches, and for each the earliest time of it and those after it. That never falls."""
@@ -54,29 +72,43 @@ class Records:
         return _scan(self._path(table, part))
 
     def _path(self, table: Table, part: Part) -> str:
-        path = self._folder.joinpath(table, part.file)
-        return str(path if path.exists() else self._folder / WORK / part.file)
+        path = f"{self._folder}/{table}/{part.file}"
+        return path if os.access(path, os.F_OK) else f"{self._folder}/{WORK}/{part.file}"
+
+    def _runs(self, table: Table, first: int, last: int) -> list[Run]:
+        runs = self.manifest.runs(table)
+        return [run for run in runs if max(first, run.first) <= min(last, run.last)]
 
     def newest_first(
-        self, table: Table, query: Query, first: int = 0, last: int = END, user: str | None = None
+        self, table: Table, query: Query, first: int = 0, last: int = END
     ) -> Iterator[pl.DataFrame]:
         """An answer for each run. The newest are the soonest to be replaced, so they come first."""
-        for run in reversed(self.manifest.runs(table)):
-            if max(first, run.first) <= min(last, run.last):
-                scans = [self.scan(table, part) for part in _parts(run, user)]
-                if user is not None:
-                    scans = [scan.filter(user == USER) for scan in scans]
-                if run.first < first or last < run.last:
-                    scans = [scan.filter(BATCH.is_between(first, last)) for scan in scans]
-                if scans:
-                    yield pl.concat([query(scan).collect() for scan in scans])
+        for run in reversed(self._runs(table, first, last)):
+            scans = [self.scan(table, part) for part in run.parts]
+            if run.first < first or last < run.last:
+                scans = [scan.filter(BATCH.is_between(first, last)) for scan in scans]
+            yield pl.concat([query(scan).collect() for scan in scans])
 
-    def read(
-        self, table: Table, query: Query, first: int = 0, last: int = END, user: str | None = None
-    ) -> pl.DataFrame:
+    def read(self, table: Table, query: Query, first: int = 0, last: int = END) -> pl.DataFrame:
         """The answers of all runs, oldest first."""
-        found = list(self.newest_first(table, query, first, last, user))[::-1]
+        found = list(self.newest_first(table, query, first, last))[::-1]
         return pl.concat(found) if found else query(SCHEMAS[table].to_frame().lazy()).collect()
+
+    def _near(self, user: str, table: Table, first: int, last: int) -> Iterator[pl.LazyFrame]:
+        """In each run, the few rows among which the user's must be.
+
+        A filter would find them too, by the statistics, in twice the time.
+        """
+        for run in self._runs(table, first, last):
+            if count := bisect_right(run.parts, user, key=lambda part: part.user or ""):
+                path = self._path(table, run.parts[count - 1])
+                step, users = _user_index(path)
+                start, end = max(0, bisect_left(users, user) - 1), bisect_right(users, user)
+                yield _scan(path).slice(start * step, (end - start) * step)
+
+    def moves(self, user: str) -> pl.DataFrame:
+        found = _rows_of(user, self._near(user, "changes", 0, END))
+        return pl.concat(found) if found else SCHEMAS["changes"].to_frame().drop("user")
 
     def gaps(self) -> list[tuple[int, int]]:
         spans = self.manifest.spans
@@ -132,11 +164,12 @@ class Records:
 
     def community_of(self, user: str, batch: int) -> int | None:
         start = self.checkpoint_before(batch)
-        for new in self.newest_first("changes", lambda it: it, start + 1, batch, user):
-            if len(new):
-                return new["new"][-1]  # type: ignore[no-any-return]
-        found = self.read("checkpoints", lambda it: it, start, start, user)
-        return found["community"][0] if len(found) else None
+        base = self._near(user, "checkpoints", start, start)
+        since = self._near(user, "changes", start + 1, batch)
+        for rows in _rows_of(user, [*base, *(it.drop("time", "old") for it in since)])[::-1]:
+            if count := bisect_right(rows["batch"], batch):
+                return rows.item(count - 1, -1)  # type: ignore[no-any-return]
+        return None
 
     def membership(self, batch: int, communities: list[int] | None = None) -> pl.DataFrame:
         """Of all communities, or of these smallest ones; in the order of the users' bytes."""
@@ -181,8 +214,11 @@ class Records:
         return int(self.read("checkpoints", lambda it: it.select(count), start, start).sum().item())
 
 
-def _parts(run: Run, user: str | None) -> tuple[Part, ...]:
-    if user is None:
-        return run.parts
-    count = bisect_right(run.parts, user, key=lambda part: part.user or "")
-    return run.parts[count - 1 : count] if count else ()
+def _rows_of(user: str, scans: Iterable[pl.LazyFrame]) -> list[pl.DataFrame]:
+    found = []
+    for rows in pl.collect_all(scans):
+        users = rows.drop_in_place("user")
+        start = bisect_left(users, user)
+        if count := bisect_right(users, user, start) - start:
+            found.append(rows.slice(start, count))
+    return found
