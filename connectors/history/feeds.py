@@ -1,4 +1,4 @@
-"""What gives a history its batches: a run on a file, a run on a topic, or a replica.
+"""What gives a history its batches: runs on files, a run on a topic, or a replica.
 
 Each knows whose batches they are, and which of those on disk still hold after a restart.
 """
@@ -6,6 +6,7 @@ Each knows whose batches they are, and which of those on disk still hold after a
 from __future__ import annotations
 
 import logging
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -14,10 +15,13 @@ from secrets import token_hex
 from threading import Event
 from typing import TYPE_CHECKING
 
+import polars as pl
+
 from livescc._core import Engine, ReplicaBatch, View, previous_membership
 from livescc.connectors.files.atomic import whole_file
 from livescc.connectors.history.writer import Base, Stamp, Writer
-from livescc.errors import LivesccError
+from livescc.errors import LivesccError, UsageError
+from livescc.history.records import by_user
 from livescc.options.conditions import is_pipe
 from livescc.runtime.stages import Observer, Position, Step
 
@@ -26,8 +30,10 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+_WITHOUT_STATE = "without --state"
 
-class HistorySink(Observer):
+
+class HistorySink(Observer, ABC):
     """A sink, which must be among the run's observers too."""
 
     name = "history"
@@ -36,6 +42,8 @@ class HistorySink(Observer):
         self._writer, self._stop = writer, stop
         self._engine: Engine | None = None
         self._is_started = False
+        self._earlier = 0
+        """So many of the history's batches came before this run's first."""
 
     def loaded(self, engine: Engine, saved_at: float | None) -> None:
         self._engine = engine
@@ -60,8 +68,9 @@ class HistorySink(Observer):
                 previous = previous_membership(applied)
                 self._start(Base(0, None if previous is None else stamp, previous), None)
                 self._is_started = True
+            number = self._earlier + applied.batch
             totals = applied.users, applied.communities, applied.largest
-            self._writer.add(applied, applied.batch, stamp, totals, applied.window_end)
+            self._writer.add(applied, number, stamp, totals, applied.window_end)
 
     def position(self) -> Position:
         self._writer.flush()
@@ -78,22 +87,27 @@ class HistorySink(Observer):
         """Refuse another's folder, if that can be told before the first batch."""
 
     def _last_stamp(self) -> Stamp:
-        raise NotImplementedError
+        """That of the batch after which the run resumes, or else a later one."""
+        return Stamp.now()
 
+    @abstractmethod
     def _start(self, base: Base, position: Position | None) -> None:
-        raise NotImplementedError
+        """Start the writer."""
 
 
 class FileHistory(HistorySink):
     """A resumed run may cut the batches after its snapshot otherwise, so those are taken back."""
 
-    def __init__(self, writer: Writer, stop: Event, source: str, state: Path | None) -> None:
+    def __init__(
+        self, writer: Writer, stop: Event, source: str, state: Path | None, has_previous: bool
+    ) -> None:
         super().__init__(writer, stop)
         self._state = state
         self._source = "a pipe" if is_pipe(source) else str(Path(source).resolve())
-        # A file can be read again, but what a pipe gave is known only to the history.
-        unsaved = f"the run {token_hex(4)}" if is_pipe(source) else "a run"
-        self._owner = self._unsaved = f"{unsaved} on {self._source} without --state"
+        # A file can be read again, but not a pipe, nor a table that the run replaces.
+        unsaved = f"the run {token_hex(4)}" if is_pipe(source) or has_previous else "a run"
+        self._owner = f"{unsaved} on {self._source} {_WITHOUT_STATE}"
+        self._replaces = self._owner
         self._snapshot_batch = 0
 
     def _check(self, batch: int, position: Position | None) -> None:
@@ -101,11 +115,8 @@ class FileHistory(HistorySink):
         if self._state:
             self._owner = f"the run {_name_of_state(self._state)} on {self._source}"
         goes_on = position is not None and position["id"] == manifest.id
-        if not (goes_on or (batch == 0 and manifest.owner == self._unsaved)):
+        if not (goes_on or (batch == 0 and manifest.owner == self._replaces)):
             self._writer.check_owner(self._owner)
-
-    def _last_stamp(self) -> Stamp:
-        return Stamp.now()
 
     def _start(self, base: Base, position: Position | None) -> None:
         manifest = self._writer.folder.manifest
@@ -114,7 +125,7 @@ class FileHistory(HistorySink):
         else:
             # It was off for a while, and that run went on from the last snapshot.
             trusted = self._snapshot_batch = min(manifest.confirmed, base.batch - 1)
-        if base.batch == 0 < manifest.last and manifest.owner == self._unsaved:
+        if base.batch == 0 < manifest.last and manifest.owner == self._replaces:
             log.info("%s starts anew, like the run on this file", self._writer.folder.path)
         self._writer.start(self._owner, base, trusted)
         self._confirm()
@@ -136,6 +147,35 @@ class FileHistory(HistorySink):
         if succeeded and not self._is_started and not self._stop.is_set():
             self._start(Base(0, None), None)
         super().close(succeeded)
+
+
+class SeriesHistory(HistorySink):
+    """Runs under --previous, each of which is one more batch, if its table leads on from them."""
+
+    _OWNER = f"a series of runs under --previous {_WITHOUT_STATE}"
+
+    def _check(self, batch: int, position: Position | None) -> None:
+        if not (self._writer.folder.manifest.owner or "").endswith(_WITHOUT_STATE):
+            self._writer.check_owner(self._OWNER)
+
+    def _start(self, base: Base, position: Position | None) -> None:
+        records = self._writer.folder.records()
+        if (last := records.manifest.last) <= 0:
+            self._writer.start(self._OWNER, base, trusted=-1)
+            return
+        table = by_user([pl.DataFrame(base.membership)])
+        # The run before may have died after it wrote the history, and before it wrote its table.
+        for batch in range(last, max(last - 1, records.manifest.spans[-1].first) - 1, -1):
+            if records.membership(batch).equals(table):
+                self._earlier = batch
+                base = base._replace(batch=batch, tree=records.tree(batch))
+                self._writer.start(self._OWNER, base, trusted=batch)
+                log.info("this run is batch %d of the history", batch + 1)
+                return
+        raise UsageError(
+            f"--previous is not the membership with which the history in"
+            f" {self._writer.folder.path} ends: give that table, or --history another folder"
+        )
 
 
 class TopicHistory(HistorySink):

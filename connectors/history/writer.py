@@ -57,7 +57,7 @@ class Base(NamedTuple):
     stamp: Stamp | None
     """None for the empty graph before the first batch."""
     membership: ArrowTable | pl.DataFrame | None = None
-    tree: ArrowTable | None = None
+    tree: ArrowTable | pl.DataFrame | None = None
 
 
 class _Taken(NamedTuple):
@@ -139,7 +139,7 @@ class Writer:
         """`totals` are users, communities and the largest. A batch that is known is passed over."""
         assert self._recorder is not None, "it is started"
         with self._gathering:
-            changes = self._recorder.add(batch, stamp.time)
+            changes = self._recorder.add(batch, number, stamp.time)
             if number <= self.folder.manifest.last:
                 self._recorder.take()
                 return

@@ -218,11 +218,15 @@ def _history_writer(
 def _history_sink(
     writer: "Writer", source: str, settings: Settings, stop: Event, publisher: "KafkaSink | None"
 ) -> "HistorySink":
-    from livescc.connectors.history.feeds import FileHistory, TopicHistory
+    from livescc.connectors.history.feeds import FileHistory, SeriesHistory, TopicHistory
 
     if publisher:
         return TopicHistory(writer, stop, publisher.last_entry)
-    return FileHistory(writer, stop, source, settings.get(RunOptions).state)
+    options = settings.get(RunOptions)
+    # A server or a state directory would know the batch by another number than the history.
+    if options.previous and not options.state and settings.get(ServerOptions).listen is None:
+        return SeriesHistory(writer, stop)
+    return FileHistory(writer, stop, source, options.state, options.previous is not None)
 
 
 def replica_history(

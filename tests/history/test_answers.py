@@ -12,6 +12,7 @@ import pytest
 from livescc import Graph, History, stream
 from livescc.connectors.history import compaction, folder, spans, upkeep
 from livescc.connectors.history.writer import Writer
+from livescc.errors import UsageError
 from livescc.history import HistoryError, NotRecorded
 from livescc.history.records import by_user
 from support.cli import livescc
@@ -23,7 +24,22 @@ NEW_YEAR = 1_704_067_200
 
 
 def run(source, **options):
-    return [batch.number for batch in stream(source, **options)]
+    return stream(source, **options).finish()
+
+
+def holders_in(graph):
+    """The members of each community, at every level."""
+    return {id: set(graph.members(id)) for id in graph.hierarchy()["community"]}
+
+
+def check_lives(history, holders, start=0):
+    ids = sorted({id for held in holders[start:] for id in held})
+    expected = [(start, id, len(it), None, None) for id, it in sorted(holders[start].items())]
+    for batch in range(start + 1, len(holders)):
+        for id in ids:
+            old, new = (holders[it].get(id, set()) for it in (batch - 1, batch))
+            expected += [(batch, id, len(new), len(new - old), len(old - new))] * (old != new)
+    assert history.sizes(ids).drop("time").rows() == expected
 
 
 @pytest.fixture
@@ -91,18 +107,12 @@ def test_every_level_of_a_hierarchy_has_a_life(tmp_path, in_small_files):
     for start in range(0, len(events), 100):
         graph.apply(as_frame(events[start : start + 100]))
         trees.append(graph.hierarchy().drop("changed"))
-        holders.append({id: set(graph.members(id)) for id in trees[-1]["community"]})
+        holders.append(holders_in(graph))
     options |= {"batch_size": 100, "state": tmp_path / "state"}
     run(write_events(source, events[:500]), **options)
     run(write_events(source, events[500:]), history=past, **options)
 
-    history, ids = History(past), sorted({id for held in holders[5:] for id in held})
-    expected = [(5, id, len(members), None, None) for id, members in sorted(holders[5].items())]
-    for batch in range(6, 21):
-        for id in ids:
-            old, new = (holders[it].get(id, set()) for it in (batch - 1, batch))
-            expected += [(batch, id, len(new), len(new - old), len(old - new))] * (old != new)
-    assert history.sizes(ids).drop("time").rows() == expected
+    check_lives(history := History(past), holders, 5)
     for batch in 5, 13, 20:
         assert history.hierarchy(batch=batch).equals(trees[batch])
         top = trees[batch]["community"][0]
@@ -113,6 +123,47 @@ def test_every_level_of_a_hierarchy_has_a_life(tmp_path, in_small_files):
     user = graph.membership()["user"][0]
     assert history.standing(user).path == graph.core.path(user)
     assert history.largest(1, level=0)["peak"].item() == max(it["size"].max() for it in trees[5:])
+
+
+def test_a_change_of_settings_is_a_batch_like_any_other(tmp_path):
+    source, past = tmp_path / "in.jsonl", tmp_path / "past"
+    write_events(source, random_events(2, 1000, 200, (75, 18, 2, 5)))
+    options = {"history": past, "state": tmp_path / "s", "changes": tmp_path / "c.jsonl"}
+    leiden, holders = {"algorithm": "leiden"}, [{}]
+    for settings in {}, leiden, leiden | {"max_size": 6}, leiden | {"max_size": 12}, leiden:
+        holders.append(holders_in(run(source, change_settings=True, **settings, **options)))
+    history = audit(past, lines(options["changes"]), is_flat=False)
+    check_lives(history, holders)
+    assert [history.hierarchy(batch=it).is_empty() for it in (2, 3, 5)] == [True, False, True]
+
+
+def test_each_night_under_previous_is_one_more_batch(tmp_path):
+    source, past, table = tmp_path / "in.jsonl", tmp_path / "past", tmp_path / "m.parquet"
+    options = {"history": past, "membership": table, "algorithm": "leiden", "max_size": 6}
+    events, holders = random_events(2, 800, 200, (75, 18, 2, 5)), [{}]
+
+    def night(events, **more):
+        return holders_in(run(write_events(source, events), **options | more))
+
+    holders.append(night(events[:600]))
+    night(events[600:700], previous=table, membership=tmp_path / "lost.parquet")
+    holders.append(night([], previous=table))
+    holders.append(night(events[700:], previous=table))
+    check_lives(History(past), holders)
+    assert History(past).membership().equals(pl.read_parquet(table))
+    assert History(past).hierarchy()["community"].sort().to_list() == sorted(holders[-1])
+    pl.read_parquet(table)[1:].write_parquet(other := tmp_path / "other.parquet")
+    with pytest.raises(UsageError, match="not the membership with which the history"):
+        night([], previous=other)
+    with pytest.raises(UsageError, match="a series of runs"):
+        night([])
+
+    night([], previous=other, history=tmp_path / "new", state=tmp_path / "s")
+    history = History(tmp_path / "new")
+    assert history.membership(batch=0).equals(pl.read_parquet(other))
+    assert history.membership(batch=1).equals(pl.read_parquet(table))
+    with pytest.raises(NotRecorded):
+        history.membership(at="2020-01-01")
 
 
 def test_a_time_stands_for_the_last_batch_that_is_not_later(tmp_path):

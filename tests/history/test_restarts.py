@@ -20,8 +20,7 @@ EVENTS = random_events(4, 3000, 150, (50, 38, 2, 10))
 
 
 def run(source, **options):
-    for _ in stream(source, **options):
-        pass
+    stream(source, **options).finish()
 
 
 def test_kills_and_a_full_disk_leave_each_batch_once(tmp_path):

@@ -38,6 +38,12 @@ def test_the_library_examples_give_what_they_show(page, tmp_path, monkeypatch):
     check_python(blocks(page, "pycon"))
 
 
+def test_the_history_answers_as_its_page_shows(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    check_shell(blocks("docs/history.md", "console"), tmp_path)
+    check_python(blocks("docs/history.md", "pycon"))
+
+
 def test_the_guide_to_kafka_publishes_every_event(broker, tmp_path):
     session = blocks("docs/guides/kafka-dashboard.md", "console")
     done = check_shell(session.replace("localhost:9092/", f"{broker}/guide-"), tmp_path)

@@ -15,7 +15,7 @@ class Recorder:
     def __init__(self, membership: object, tree: object) -> None:
         """Arrow tables of what held before the first batch."""
     def __len__(self) -> int: ...
-    def add(self, batch: Applied | ReplicaBatch, time: int) -> int:
+    def add(self, batch: Applied | ReplicaBatch, number: int, time: int) -> int:
         """Returns the number of its changes. A replica's batch must have been published."""
     def take(self) -> Recorded: ...
 

@@ -109,13 +109,19 @@ impl Recorder {
         rows.marks.len() + rows.changes.len() + rows.levels.len()
     }
 
-    fn add(&mut self, py: Python<'_>, batch: Batch<'_>, time: Time) -> PyResult<usize> {
+    fn add(
+        &mut self,
+        py: Python<'_>,
+        batch: Batch<'_>,
+        number: u64,
+        time: Time,
+    ) -> PyResult<usize> {
         let outcome = match &batch {
             Batch::Own(applied) => Some(&applied.0.outcome),
             Batch::Mirrored(replica) => replica.outcome.as_ref(),
         };
         let outcome = outcome.ok_or_else(|| PyValueError::new_err("it is not published"))?;
-        py.detach(|| self.0.add(outcome, time));
+        py.detach(|| self.0.add(outcome, number, time));
         Ok(outcome.changes.len())
     }
 

@@ -68,8 +68,8 @@ impl Recorder {
         Self { sizes, tree, rows: Rows::default() }
     }
 
-    /// O(c log c) for c changes.
-    pub fn add(&mut self, outcome: &Outcome, time: Time) {
+    /// Records the outcome under the number `batch`. O(c log c) for c changes.
+    pub fn add(&mut self, outcome: &Outcome, batch: u64, time: Time) {
         let Changes { users, old, new } = &outcome.changes;
         self.rows.changes.users.append(users);
         self.rows.changes.old.extend(old);
@@ -78,11 +78,16 @@ impl Recorder {
             Flow::of_changes(old.iter().copied().zip(new.iter().copied()), |id| self.size(id));
         self.add_flows(&flows, outcome);
         let before = self.rows.levels.len();
-        if outcome.tree.is_some() {
+        if outcome.previous.is_some() && !self.tree.is_empty() {
+            // A table knows no tree, so this is a whole new one.
+            let ended = self.tree.rows().map(|row| TreeRow { size: 0, ..row });
+            let rows = ended.chain(outcome.tree_rows().iter().copied()).map(|row| (row.id, row));
+            self.add_levels(&flows, &Vec::from_iter(BTreeMap::from_iter(rows).into_values()));
+        } else if outcome.tree.is_some() {
             self.add_levels(&flows, outcome.tree_rows());
         }
         let (changes, flows, levels) = (users.len(), flows.len(), self.rows.levels.len() - before);
-        self.rows.marks.push(Mark { batch: outcome.batch, time, changes, flows, levels });
+        self.rows.marks.push(Mark { batch, time, changes, flows, levels });
     }
 
     fn size(&self, id: CommunityId) -> u32 {
