@@ -55,7 +55,7 @@ class PreviousFile(Observer):
         log.info("%s: %s", self._subject, counts)
         if gone and not (kept or moved):
             user = changes.filter(pl.col("new").is_null())["user"][0]
-            text = "%s: none of its users, such as %r, is in the graph; are ids spelled alike?"
+            text = "%s: none of its users with an id, such as %r, is here; are they spelled alike?"
             log.warning(text, self._subject, user)
 
 

@@ -100,7 +100,7 @@ def test_an_empty_export_and_another_graphs_table_are_noticed(saved, caplog):
     with pytest.raises(UsageError, match="no follows"):
         run(saved("from,to\n"), previous=table, membership=table)
     run(saved(RINGS), previous=table)
-    assert "none of its users, such as 'ann', is in the graph" in caplog.text
+    assert "none of its users with an id, such as 'ann', is here" in caplog.text
 
 
 def test_a_pipe_is_one_batch_and_a_resume_needs_no_table(saved, tmp_path):

@@ -144,6 +144,16 @@ def test_another_column_is_read_from_the_change_on(go_on, tmp_path, caplog, name
     assert set(graph.edges().iter_rows()) == pairs("1 2", "2 1", "3 1")
 
 
+@pytest.mark.parametrize("name", ["rows.csv", "rows.jsonl", "rows.parquet"])
+def test_weights_are_read_from_the_change_on(go_on, tmp_path, caplog, name):
+    first, path = [(1, 2, 5), (2, 1, 5)], tmp_path / name
+    ends = {"follower_column": "a", "followee_column": "b"}
+    go_on(write_rows(path, first), **ends)
+    _, graph = go_on(write_rows(path, first, [(1, 2, 7)]), weight_column="c", **ends)
+    assert graph.edges().rows() == [("1", "2", 8), ("2", "1", 1)]
+    assert "each edge starts at 1" in caplog.text
+
+
 def test_records_and_parts_may_have_new_names_for_their_columns(go_on, tmp_path):
     old = pl.DataFrame({"follower": [1, 2], "followee": [2, 1]})
     new = pl.DataFrame({"fan": [3], "idol": [1]})

@@ -335,7 +335,7 @@ def test_the_tables_follow_previous_ids_and_a_size_limit_that_comes_and_goes(
     options = {"algorithm": "leiden", "bootstrap": export, "previous": table}
     options |= {"until_caught_up": True, "change_settings": True}
     replica = background("replica", stream.url, "--postgres", database.url)
-    for batch, more in enumerate([{}, {"max_size": 3}, {"resolution": 1.1}], 1):
+    for batch, more in enumerate([{"max_size": 3}, {}, {"max_size": 4}], 1):
         graph = run_stream(stream.url, **options, **more).finish()
         wait_for(lambda at=batch: database.read()[0] == at)
         assert database.read()[1] == dict(graph.membership().iter_rows())
