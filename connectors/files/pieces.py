@@ -63,3 +63,13 @@ def _read(descriptor: int) -> Pieces:
             ready.clear()
         if more == b"":
             return
+
+
+def lines_after(pieces: Iterator[object], place: int) -> Iterator[bytes]:
+    """The text from the first line end at or after `place`, without that."""
+    texts = (piece for piece in pieces if isinstance(piece, bytes))
+    for text in texts:
+        if (end := text.find(b"\n", max(0, place))) >= 0:
+            yield from filter(None, chain([text[end + 1 :]], texts))
+            return
+        place -= len(text)

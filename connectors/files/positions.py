@@ -17,11 +17,19 @@ class Resume:
     """The options that the plan was made from: the decisive ones, and `hints`."""
     hints: dict[str, Any] = field(default_factory=dict)
     planned_at: int = 0
-    """The rows before this place in a table of columns were read by another plan."""
+    """What lies before this place was read by another plan, and is no sample for a new one."""
     is_checked: bool = False
     """The place has been checked under the plan that its checksum belongs to."""
     earlier_rules: tuple[int, int] | None = None
     """All that 0.1.0 and 0.2.0 stored in place of a plan: their revision, and the file's first."""
+
+    @property
+    def has_json_lines(self) -> bool:
+        """Whether each line names its own fields, so that any of them can be a sample."""
+        match self.plan and json.loads(self.plan.to_json())["layout"]:
+            case {"text": [{"framing": "lines"}, None]}:
+                return True
+        return False
 
     @classmethod
     def of(cls, position: Position | None) -> Self:

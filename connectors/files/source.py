@@ -17,7 +17,7 @@ from typing import Any, Protocol, cast
 from livescc._core import Chunk, InputError, Plan, TextReader
 from livescc.connectors.files.options import PACKED, FileOptions
 from livescc.connectors.files.parts import JoinedText, PartFile, list_parts
-from livescc.connectors.files.pieces import is_regular, peek, unpacked
+from livescc.connectors.files.pieces import is_regular, lines_after, peek, unpacked
 from livescc.connectors.files.positions import Resume
 from livescc.errors import Interrupted, UsageError, printable
 from livescc.runtime.changing import Replanned
@@ -111,15 +111,16 @@ class FileSource:
                     resume = Resume.of(usual._pass_over(resume, False, stop))
                     stored = resume.plan
             assert stored
-            if stored.columns and resume.place:
+            if resume.place:
                 self._pass_over(resume, False, stop)
                 resume = replace(resume, is_checked=True)
             try:
                 position = self._pass_over(resume, True, stop)
             except InputError:
-                if not (self._is_folder and stored.columns and resume.place):
+                has_parts = self._is_folder and stored.columns
+                if not (resume.place and (has_parts or resume.has_json_lines)):
                     raise
-                # The columns may be those of the parts to come.
+                # The columns may be those of the parts or the lines to come.
                 position = self._pass_over(replace(resume, planned_at=resume.place[0]), True, stop)
         plan = Resume.of(position).plan
         return Replanned(position, changed, not (plan and plan.reads_like(stored)))
@@ -186,7 +187,9 @@ class FileSource:
     ) -> Generator[object, None, _Input]:
         """Yields often, so that the caller can stop while a pipe is silent."""
         options = self._options
-        if resume.plan and plans_again:
+        if plans_again and resume.planned_at and resume.has_json_lines:
+            resume = replace(resume, plan=(yield from self._plan_of_later_lines(resume)))
+        elif resume.plan and plans_again:
             options, resume = options.under(*resume.plan.rules), replace(resume, plan=None)
         if self._path and self._is_folder:
             return self._open_folder(list_parts(self._path), options, resume)
@@ -207,6 +210,22 @@ class FileSource:
             copy.flush()
             path = Path(copy.name)
         return self._open_columnar([PartFile(path)], kind, options, resume)
+
+    def _plan_of_later_lines(self, resume: Resume) -> Generator[object, None, Plan]:
+        with ExitStack() as stack:
+            opened = yield from self._open(stack, replace(resume, place=None, planned_at=0), True)
+            reader = opened.reader
+            for piece in lines_after(opened.pieces, resume.planned_at):
+                reader.feed(piece)
+                yield reader.next_batch(0, False, time.time())
+                if reader.plan():
+                    break
+            else:
+                reader.end()
+                reader.next_batch(0, True, time.time())
+        if (plan := reader.plan()) is None or not Resume(plan=plan).has_json_lines:
+            raise InputError("neither its first lines nor its unread ones fit the new options")
+        return plan
 
     def _open_folder(self, parts: list[PartFile], options: InputOptions, resume: Resume) -> _Input:
         with parts[0].path.open("rb") as file:

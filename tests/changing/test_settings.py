@@ -177,6 +177,17 @@ def test_records_and_parts_may_have_new_names_for_their_columns(go_on, tmp_path)
     assert edges(algorithm="weak", **renamed) == [pairs("1 2", "2 1", "3 1", "4 2")] * 2
 
 
+def test_a_field_may_come_only_with_the_lines_after_a_change(go_on, saved):
+    old = json_lines({"follower": number, "followee": 0} for number in range(9000))
+    new = json_lines([{"follower": 1, "followee": 0, "weight": 4}])
+    go_on(path := saved(old))
+    with pytest.raises(UsageError, match="fit the new options"):
+        go_on(path, weights="sum")
+    go_on(saved(old + new), weights="sum")
+    [batch], graph = go_on(path, weights="sum", min_weight=2)
+    assert (batch.number, graph.edges().rows()) == (4, [("1", "0", 5)])
+
+
 def test_what_cannot_change_is_refused_and_the_state_is_kept(go_on, saved):
     path = saved("from,to,other,time\n1,2,3,2025-01-01\n2,3,1,2025-01-02\n")
     go_on(path, batch_every="1d")
