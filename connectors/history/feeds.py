@@ -125,8 +125,9 @@ class FileHistory(HistorySink):
         else:
             # It was off for a while, and that run went on from the last snapshot.
             trusted = self._snapshot_batch = min(manifest.confirmed, base.batch - 1)
-        if base.batch == 0 < manifest.last and manifest.owner == self._replaces:
-            log.info("%s starts anew, like the run on this file", self._writer.folder.path)
+        if base.batch == 0 < manifest.last:
+            path = self._writer.folder.path
+            log.warning("the history in %s is replaced, since the run starts from nothing", path)
         self._writer.start(self._owner, base, trusted)
         self._confirm()
 

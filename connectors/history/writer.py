@@ -17,12 +17,12 @@ from livescc.connectors.history.folder import Folder
 from livescc.connectors.history.upkeep import TICK_SECONDS, Upkeep, now
 from livescc.errors import LivesccError, UsageError
 from livescc.history import History, NotRecorded
-from livescc.history.layout import SCHEMAS, Manifest, Span, Table
+from livescc.history.layout import SCHEMAS, Manifest, Run, Span, Table
 from livescc.history.records import by_user
 from livescc.options.values import SECOND
 
 FEW_ROWS, FEW_SECONDS = 100_000, 1.0
-MANY_ROWS, MANY_SECONDS = 4_000_000, 10.0
+MANY_ROWS, MANY_SECONDS = 2_000_000, 10.0
 """Rows wait for so long at most; many wait longer, since each write is later merged again.
 
 The run waits while twice `MANY_ROWS` do.
@@ -219,12 +219,14 @@ class Writer:
         first, last = batches["batch"][0], batches["batch"][-1]
         if last <= self.folder.manifest.last:
             return  # The attempt before failed only after its commit.
-        tables: dict[Table, pl.DataFrame] = {
-            "changes": by_user([pl.DataFrame(recorded.changes())]),
-            "flows": pl.DataFrame(recorded.flows()),
-            "hierarchy": pl.DataFrame(recorded.hierarchy()),
-            "batches": batches,
+        # Each is made in its turn, which bounds the memory.
+        tables: dict[Table, Callable[[], pl.DataFrame]] = {
+            "changes": lambda: by_user([pl.DataFrame(recorded.changes())]),
+            "flows": lambda: pl.DataFrame(recorded.flows()),
+            "hierarchy": lambda: pl.DataFrame(recorded.hierarchy()),
+            "batches": lambda: batches,
         }
+        runs: dict[Table, Run] = {}
 
         def extended(manifest: Manifest) -> Manifest:
             for table, run in runs.items():
@@ -237,13 +239,14 @@ class Writer:
                 spans=(*earlier, span._replace(last=last)),
                 latest_time=batches["latest_time"].to_physical()[-1],
                 users=batches["users"][-1],
-                since_checkpoint=manifest.since_checkpoint + len(tables["changes"]),
+                since_checkpoint=manifest.since_checkpoint + int(batches["changes"].sum()),
             )
 
         with self.folder.drafting() as drafts:
-            runs = {
-                it: drafts.run(it, first, last, [rows]) for it, rows in tables.items() if len(rows)
-            }
+            for table, make in tables.items():
+                if len(rows := make()):
+                    runs[table] = drafts.run(table, first, last, [rows])
+                del rows
             self.folder.commit(extended)
 
 

@@ -150,7 +150,8 @@ class Records:
     def _in_gap(self, asked: str, batch: int) -> NotRecorded:
         spans = self.manifest.spans
         after = next(span for span in spans if span.first >= batch)
-        where = f"batch {after.first}" + (f" ({spelled(after.time)})" if after.time else "")
+        when = "" if after.time is None else f" ({spelled(after.time)})"
+        where = f"batch {after.first}{when}"
         if after is not spans[0]:
             before = spans[spans.index(after) - 1].last
             gap = f"nothing was recorded between batch {before} and {where}"
