@@ -2,13 +2,20 @@
 
 import json
 import time
+from contextlib import suppress
 
 from livescc import History
+from livescc.history import HistoryError, NotRecorded
 from support import topics
 from support.cli import livescc
 from support.history import audit, stored
 from support.instances import Instance
 from support.streams import Stream
+
+
+def last_batch(folder):
+    with suppress(HistoryError, NotRecorded):
+        return History(folder).batch_at()
 
 
 def test_all_instances_keep_one_history_through_a_failover(broker, stream, tmp_path):
@@ -22,7 +29,7 @@ def test_all_instances_keep_one_history_through_a_failover(broker, stream, tmp_p
     def catch_up(instance, *names):
         instance.wait_until(stream.caught_up)
         last = stream.output("batches")[-1]["batch"]
-        instance.wait_until(lambda: all(History(tmp_path / it).batch_at() == last for it in names))
+        instance.wait_until(lambda: all(last_batch(tmp_path / name) == last for name in names))
         return last
 
     records, day_ago = stream.records, int(time.time()) - 86_400

@@ -24,13 +24,17 @@ def run(source, **options):
 
 
 def test_kills_and_a_full_disk_leave_each_batch_once(tmp_path):
-    source, past = write_events(tmp_path / "in.jsonl", EVENTS), tmp_path / "past"
+    source, past = tmp_path / "in.jsonl", tmp_path / "past"
     changes = tmp_path / "c.jsonl"
     options = ["run", source, "--history", past, "--changes", changes, "--state", tmp_path / "s"]
     options += ["--snapshot-seconds", 0]
-    faults = ("history drafted", 5), ("history committed", 3), ("history exchanged", 1)
+    parts = (EVENTS[start : start + 400] for start in range(0, 3000, 400))
+    for _ in range(3):  # One more makes a merge due.
+        run(write_events(source, next(parts)), history=past, changes=changes, state=tmp_path / "s")
+    faults = ("history exchanged", 1), ("history committed", 2), ("history drafted", 2)
     # Each run cuts other batches than the one before it did.
     for size, fault in enumerate(faults, 1):
+        write_events(source, next(parts))
         with Instance(*options, "--batch-size", size, fault=("SIGKILL", *fault)) as killed:
             assert killed.wait() == -signal.SIGKILL, killed.log
         assert_each_batch_once(past)
@@ -40,6 +44,7 @@ def test_kills_and_a_full_disk_leave_each_batch_once(tmp_path):
     def fill_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
 
+    write_events(source, next(parts))
     kept = [it for it in options if it not in ("--changes", changes)]
     failed = livescc(*kept, "--batch-size", 7, status=1, preexec_fn=fill_disk)
     assert f"cannot write the history in {past}: File too large" in failed.stderr
