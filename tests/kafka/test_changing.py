@@ -8,7 +8,7 @@ from contextlib import ExitStack
 import polars as pl
 import pytest
 
-from livescc import Client
+from livescc import Client, History
 from support import topics
 from support.changing import check_ids
 from support.cli import livescc, wait_for
@@ -59,8 +59,9 @@ def test_a_replica_and_a_rebuild_follow_every_kind_of_change(stream, tmp_path):
     steps = [(*leiden, "--max-size=4"), (*leiden, "--max-size=3"), leiden]
     steps += [("--algorithm=leiden", "--max-size=5"), (WEAK, *renamed)]
     stream.feed(600)
-    stream.run("--state", stream.state)
-    with serving("replica", stream.url) as (replica, _):
+    state = "--state", stream.state, "--history", tmp_path / "led"
+    stream.run(*state)
+    with serving("replica", stream.url, "--history", tmp_path / "mirrored") as (replica, _):
         instance = replica.get("/v1/instance").json()["id"]
         for options in steps:
             if renamed[0] in options:
@@ -70,7 +71,7 @@ def test_a_replica_and_a_rebuild_follow_every_kind_of_change(stream, tmp_path):
             else:
                 stream.feed(60)
             levels = tmp_path / "levels.jsonl"
-            summary = stream.summary(*options, FLAG, "--state", stream.state, "--hierarchy", levels)
+            summary = stream.summary(*options, FLAG, *state, "--hierarchy", levels)
             wait_for(lambda at=summary["batch"]: replica.get("/v1/stats").json()["batch"] == at)
             stats, tree = (
                 replica.get("/v1/stats").json(),
@@ -85,6 +86,12 @@ def test_a_replica_and_a_rebuild_follow_every_kind_of_change(stream, tmp_path):
             assert published == (tree if "max_size" in summary else {})
         assert replica.get("/v1/instance").json()["id"] == instance, "it was loaded afresh"
         assert replica.get("/v1/users/x").json()["size"] == 2
+    led, mirrored = History(tmp_path / "led"), History(tmp_path / "mirrored")
+    assert dict(led.membership().iter_rows()) == stream.membership()
+    [(_, missed)] = mirrored.gaps()
+    for table in "changes", "flows", "hierarchy":
+        ours, theirs = (it.rows(table, first=missed + 1).sort(pl.all()) for it in (led, mirrored))
+        assert len(ours) and ours.equals(theirs)
 
     # A rebuild with the options of any step is checked against each batch's digest.
     with serving("run", stream.url, *steps[1]) as (rebuilt, _):
@@ -124,7 +131,7 @@ def test_a_rolling_deployment_changes_once_though_every_instance_has_the_flag(st
     assert stream.audit().algorithm == "weak" and len(changes_of(stream)) == 1
 
 
-def test_after_previous_the_topic_and_a_replica_have_every_user(stream, saved):
+def test_after_previous_the_topic_and_a_replica_have_every_user(stream, saved, tmp_path):
     edges = [("1", "2"), ("2", "1"), ("3", "4"), ("4", "3"), ("5", "1")]
     before = {"1": 7, "2": 7, "3": 9, "4": 8, "6": 12}
     export = saved("from,to\n" + "".join(f"{a},{b}\n" for a, b in edges), "export.csv")
@@ -132,13 +139,16 @@ def test_after_previous_the_topic_and_a_replica_have_every_user(stream, saved):
     start = "--bootstrap", export, "--previous", table
     assert "--previous needs --bootstrap" in stream.run(*start[2:], status=2).stderr
     topics.produce(stream.broker, stream.topic, [{"op": "add_user", "user": "9"}])
-    with serving("replica", stream.url) as (replica, _):
-        changes = parse_lines(stream.run(*start, "--changes=-").stdout)
+    with serving("replica", stream.url, "--history", tmp_path / "mirrored") as (replica, _):
+        done = stream.run(*start, "--changes=-", "--history", tmp_path / "led")
+        changes = parse_lines(done.stdout)
         assert [it["user"] for it in changes] == ["3", "5", "6", "9"]
         membership = stream.membership()
         assert partition(membership) == components("123459", edges)
         check_ids(before, membership, 12)
         wait_for(lambda: served(replica) == membership)
+    for name in "led", "mirrored":
+        assert dict(History(tmp_path / name).membership().iter_rows()) == membership
     records = topics.read_messages(stream.broker, f"{stream.topic}.membership")
     assert sorted(it.key().decode() for it in records if it.value()) == list("1234569")
 
