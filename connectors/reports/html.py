@@ -4,6 +4,7 @@ import base64
 import gzip
 import hashlib
 import json
+import math
 import posixpath
 import re
 from dataclasses import asdict
@@ -13,39 +14,51 @@ from importlib.resources import files
 from typing import Any, BinaryIO
 
 from livescc import _core
+from livescc.connectors.reports.past import past_of
+from livescc.graph import Graph
 from livescc.runtime.status import Status
 from livescc.runtime.summary import Summary
+from livescc.story.logs import HistoryLog
 
 MAX_USERS = 250_000
 MAX_EDGES = 2_000_000
 """A larger graph goes in in part, so that the file stays at a few megabytes and opens at once."""
 
-_EVENTS = 1000
-_STORIES = 20_000
-_STORY_LENGTH = 30
+_NOTABLE_SHARE = 0.005
+"""Of the largest community: the page hides smaller merges and splits until they are asked for."""
 _PLAIN_ROWS = 100
 _HUBS = 1000
 _PLAIN_PLACE = "<!-- a report's table -->"
-_GROUPS = 2, 2**32 - 1
 _IMPORT = re.compile(r'(?<= from ")\.[^"]+(?=";)')
 
 
 def write_html(
-    engine: _core.Engine, status: Status, summary: Summary, source: str, file: BinaryIO
+    engine: _core.Engine,
+    status: Status,
+    summary: Summary,
+    source: str,
+    log: HistoryLog | None,
+    file: BinaryIO,
 ) -> None:
-    """`source` names the input. The rest of its path or address stays out of a file for others."""
+    """`source` names the input. The rest of its path or address stays out of a file for others.
+
+    There is no `log` if the run was stopped before its first batch.
+    """
     name = (
         "standard input"
         if source == "-"
         else source.partition("?")[0].rstrip("/").rpartition("/")[2]
     )
-    assert status.view, "the page tells of the merges and splits that the view remembers"
     directory = status.names.directory
     instance = {"id": "", "names_version": int(len(directory) > 0)}
-    facts = _facts(engine.graph, status.view, directory, summary, name)
+    facts = _facts(engine.graph, directory, summary, name)
     facts["instance"] = instance | status.window_fields(engine.window_end)
     excerpt, plain = _core.excerpt(engine.graph, directory, MAX_USERS, MAX_EDGES, _PLAIN_ROWS)
-    text = b'{"graph":%b,%b' % (excerpt, json.dumps(facts).encode()[1:])
+    if log:
+        notable = math.ceil(summary.largest * _NOTABLE_SHARE) or 1
+        users, ids = _column(excerpt, "users"), _column(excerpt, "ids")
+        facts["past"] = past_of(log, users, ids, notable)
+    text = b'{"graph":%b,%b' % (excerpt, json.dumps(facts, separators=(",", ":")).encode()[1:])
     data = base64.b64encode(gzip.compress(text, 4, mtime=0)).decode()
     start, _, end = _self_contained_page().partition(_PLAIN_PLACE)
     middle, _, end = end.rpartition("</body>")
@@ -53,21 +66,19 @@ def write_html(
     file.write(f"{start}{_plain_table(plain, facts)}{middle}{tail}".encode())
 
 
-def _facts(
-    graph: _core.Graph, view: _core.View, directory: _core.Directory, summary: Summary, source: str
-) -> dict[str, Any]:
-    def timeless(text: bytes) -> Any:
-        """Without the clock's time, the same run gives the same file."""
-        return json.loads(text, object_hook=lambda it: {k: it[k] for k in it if k != "time"})
+def _column(excerpt: bytes, name: str) -> Any:
+    """Parses no more than it. Quotes inside a string are escaped, so no id can pass for its key."""
+    text = excerpt[excerpt.index(key := b'"%b":' % name.encode()) + len(key) :]
+    return json.JSONDecoder().raw_decode(text.decode())[0]
 
+
+def _facts(
+    graph: _core.Graph, directory: _core.Directory, summary: Summary, source: str
+) -> dict[str, Any]:
     stats = asdict(summary) | {"seconds": None, "source": source}
     stats["held"] = min(summary.users, MAX_USERS)
     stats["is_whole"] = summary.users <= MAX_USERS and summary.edges <= MAX_EDGES
-    levels = range(summary.levels or 1)
-    groups = [
-        it for n in levels for it in view.communities(None, _STORIES, _GROUPS, "largest", n)[0]
-    ]
-    largest = sorted(groups, key=lambda group: -group[1])[:_STORIES]
+    stats["last_id"] = Graph.wrap(graph).stats().last_id
     hubs, count = graph.hubs(_HUBS)
     names = directory.names([user for user, _ in hubs])
     listed = [
@@ -77,8 +88,6 @@ def _facts(
     return {
         "stats": stats,
         "hubs": {"hubs": listed, "count": count, "max_degree": summary.max_degree},
-        "events": timeless(view.community_events(1, _EVENTS))["events"],
-        "stories": timeless(view.stories([id for id, _ in largest], _STORY_LENGTH)[0]),
     }
 
 

@@ -9,11 +9,13 @@ from livescc.connectors.files.tables import check_format, write_table
 from livescc.connectors.reports.options import ReportOptions
 from livescc.errors import UsageError
 from livescc.graph import Graph
-from livescc.runtime.status import Status
+from livescc.runtime.status import Past, Status
 from livescc.runtime.summary import Summary
 
 if TYPE_CHECKING:
     import polars as pl
+
+    from livescc.story.logs import HistoryLog
 
 _OWN_FORMATS = {"report": (".html", ".htm"), "edges": (".graphml",)}
 
@@ -34,7 +36,8 @@ class Reports:
                 own = _OWN_FORMATS[option][0]
                 raise UsageError(str(error).replace(" one of ", f" one of {own}, ", 1)) from None
 
-    def write(self, engine: Engine, summary: Summary, status: Status) -> None:
+    def write(self, engine: Engine, summary: Summary, status: Status, past: Past | None) -> None:
+        """`past` is the history that a page tells of."""
         graph, report, edges = Graph.wrap(engine.graph), self._options.report, self._options.edges
         users = status.names.directory if status.names.version else None
         if report and _is_table("report", report):
@@ -44,7 +47,7 @@ class Reports:
             from livescc.connectors.reports.html import write_html
 
             with whole_file(report) as file:
-                write_html(engine, status, summary, self._source, file)
+                write_html(engine, status, summary, self._source, _log(past, status), file)
         if edges and _is_table("edges", edges):
             write_table(_edges(graph, users), edges, self._formula_guard)
         elif edges:
@@ -52,6 +55,17 @@ class Reports:
 
             with whole_file(edges) as file:
                 write_graphml(graph, users, file)
+
+
+def _log(past: Past | None, status: Status) -> "HistoryLog | None":
+    from livescc.history import NotRecorded
+    from livescc.story.logs import HistoryLog
+
+    assert past, "a run that writes a page keeps a history"
+    try:
+        return HistoryLog(past.read(), "history" if past is status.past else "run")
+    except NotRecorded:
+        return None
 
 
 def _edges(graph: Graph, users: Directory | None) -> "pl.DataFrame":

@@ -81,8 +81,10 @@ export function bar(share) {
 export const date = (seconds) =>
   new Date(seconds * 1000).toISOString().replace(/T00:00:00.000Z|(:00)?\.000Z|Z/, "").replace(/T(.*)/, " $1 UTC");
 
-/** The date of a batch that was cut by the events' own time, or else its number. */
-export const moment = ({ batch, event_time: time }) => (time == null ? `batch ${whole(batch)}` : date(time));
+/** A batch's date, if the past that it is `kept` in has telling ones, or else its number. */
+export const moment = ({ batch, time }, kept) => (kept?.dated && time != null ? date(Math.floor(time)) : `batch ${whole(batch)}`);
+
+export const onMoment = (when, kept) => moment(when, kept).replace(/^(batch)?/, (batch) => (batch ? "in batch" : "on "));
 
 export function duration(seconds) {
   if (seconds < 1) return `${short(seconds * 1000)} ms`;

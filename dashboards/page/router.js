@@ -34,7 +34,8 @@ let [loading, shownState, due, aimedAt] = [null, null, 0, -Infinity];
 
 const question = () => Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
 const namesOf = (it) => it && `${it.instance.id} ${it.instance.names_version}`;
-const stateOf = (it) => `${namesOf(it)} ${it.batch} ${it.algorithm} ${it.resolution}`;
+const settingsOf = (it) => it && `${it.algorithm} ${it.resolution} ${it.max_size} ${it.weights} ${it.min_weight} ${it.max_degree}`;
+const stateOf = (it) => `${namesOf(it)} ${it.batch} ${settingsOf(it)}`;
 
 /** The kind of view, and its title for some spelling of users. One view serves every address with the same title. */
 function route({ search, community, user, other, parent }) {
@@ -73,7 +74,7 @@ function showTrail(communities) {
 async function load(move = null) {
   if (!stats) return;
   const [asked, [View, title]] = [question(), route(question())];
-  if (current?.title !== title(String) || !(current.view instanceof View)) current = { title: title(String), view: new View(() => load()) };
+  if (current?.title !== title(String) || !(current.view instanceof View)) current = { title: title(String), view: new View() };
   const [{ view }, started, ticket] = [current, performance.now(), (loading = {})];
   shownState = stateOf(stats);
   stage.ariaBusy = Boolean(move) || !stage.firstChild;
@@ -103,9 +104,9 @@ async function load(move = null) {
   due = performance.now() + Math.min(Math.max(rest, SHORTEST_REST_MS), LONGEST_REST_MS);
 }
 
-/** Takes the latest totals. The view is loaded again if they are of another batch, run or table of names. */
+/** Takes the latest totals. The view is loaded again if they are of another batch, run, table of names or settings. */
 export function refresh(latest) {
-  const isAfresh = namesOf(latest) !== namesOf(stats);
+  const isAfresh = namesOf(latest) !== namesOf(stats) || settingsOf(latest) !== settingsOf(stats);
   if (isAfresh) forgetNames(latest.instance);
   // A view keeps drawings and places by community, and another run's ids mean other communities.
   if (latest.instance.id !== stats?.instance.id) current = null;

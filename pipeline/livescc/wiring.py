@@ -5,6 +5,7 @@ import logging
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from threading import Event
 from typing import TYPE_CHECKING
 
@@ -88,8 +89,6 @@ def status_of(source: str, settings: Settings) -> Status:
         view = View(server.change_history_bytes)
     elif settings.get(PostgresOptions).postgres is not None:
         view = View(TABLE_HISTORY_BYTES)
-    elif writes_page(settings.get(ReportOptions)):
-        view = View(0)
     status = Status("standby", None, view) if source.startswith(SCHEME) else Status(view=view)
     status.window = settings.get(InputOptions).window
     status.names = names_of(settings, settings.get(FileOptions).encoding)
@@ -128,6 +127,8 @@ def run_source(
     shards, backups = _shards(source, settings, stop), _backups(settings, status, stop)
     with ExitStack() as stack:
         writer = _history_writer(settings.get(HistoryOptions), status, stack, source)
+        if writer is None and writes_page(settings.get(ReportOptions)):
+            writer = _passing_history(stack)
         table = postgres_table(settings, status, stop, stack)
         feed: Source
         if source.startswith(SCHEME):
@@ -163,7 +164,7 @@ def run_source(
         status.names.log_coverage(finished.engine.graph, finished.summary.users)
         write_membership(finished.engine, files, status.names)
         try:
-            reports.write(finished.engine, finished.summary, status)
+            reports.write(finished.engine, finished.summary, status, writer)
         except ShardError as error:
             raise RunError(f"{error}; run it again for --edges and --report") from None
     _write_summary(finished.summary, options.summary)
@@ -215,6 +216,14 @@ def _history_writer(
     return writer
 
 
+def _passing_history(stack: ExitStack) -> "Writer":
+    """For a report alone. It goes with the run, so no server answers from it."""
+    with large_imports():
+        from livescc.connectors.history.writer import Writer
+    folder = stack.enter_context(TemporaryDirectory(prefix="livescc-"))
+    return stack.enter_context(Writer(Path(folder), None))
+
+
 def _history_sink(
     writer: "Writer", source: str, settings: Settings, stop: Event, publisher: "KafkaSink | None"
 ) -> "HistorySink":
@@ -223,6 +232,8 @@ def _history_sink(
     if publisher:
         return TopicHistory(writer, stop, publisher.last_entry)
     options = settings.get(RunOptions)
+    if settings.get(HistoryOptions).history is None:
+        return FileHistory(writer, stop, source, None, options.previous is not None)
     # A server or a state directory would know the batch by another number than the history.
     if options.previous and not options.state and settings.get(ServerOptions).listen is None:
         return SeriesHistory(writer, stop)

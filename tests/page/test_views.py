@@ -82,7 +82,7 @@ def test_a_community_is_drawn_and_paged_and_has_a_history(visit, url):
     expect(page.locator("#members .user")).to_have_count(60)
     search(page, "ann").locator(".sentence .community").click()
     expect(page.locator("#best tr")).to_have_text(["ann2", "bob2", "cy2", "dee2"])
-    expect(page.locator(".events b")).to_have_text(["Split", "Merge", "Merge"])
+    expect(page.locator(".events b")).to_have_text(["Shrank", "Grew", "Grew", "Began"])
 
 
 def test_a_user_has_a_neighbourhood_links_suggestions_and_paths(visit, url):

@@ -20,4 +20,4 @@ def test_the_guide_ends_in_a_picture_of_a_dated_ring(tmp_path, visit):
     page.get_by_role("link", name="Rings of 3 to 50").click()
     page.get_by_role("link", name="#10466").first.click()
     expect(page.locator(".labels text")).to_have_count(7)
-    expect(page.locator(".events small")).to_have_text(["2025-06-29"])
+    expect(page.locator(".events small")).to_have_text(["2025-06-29", "2025-06-11"])

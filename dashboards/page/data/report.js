@@ -4,6 +4,7 @@
 
 import { Excerpt } from "./excerpt.js";
 import { KIND, closeness, fold } from "./matching.js";
+import { Past } from "./past.js";
 import { Refusal } from "./refusal.js";
 import { suggest } from "./suggested.js";
 
@@ -27,8 +28,8 @@ const only = (isWanted, fields) => (isWanted ? fields : {});
 class Report {
   #folded;
 
-  constructor({ graph, ...facts }) {
-    Object.assign(this, facts, { graph: new Excerpt(graph) });
+  constructor({ graph, past, ...facts }) {
+    Object.assign(this, facts, { graph: new Excerpt(graph), past: past && new Past(past) });
   }
 
   ask(route, parameters) {
@@ -38,7 +39,9 @@ class Report {
         ? this.#routes[kind](parameters)
         : kind === "users"
           ? this.#aboutUser[part ?? "community"](this.#user(parameters.user), parameters)
-          : this.#aboutCommunity[part ?? "size"](this.#community(id), parameters);
+          : part === "life"
+            ? this.#past().life(Number(id), parameters)
+            : this.#aboutCommunity[part ?? "size"](this.#community(id), parameters);
     return { ...answer, batch: this.stats.batch };
   }
 
@@ -47,8 +50,21 @@ class Report {
     throw new Refusal(404, { error, message: isWhole ? `there is no ${what}` : `this report holds part of a large graph, and no ${what}` });
   }
 
+  /** An id that was given out has ended, unless it may be in the part that the report lacks. */
+  #gone(community) {
+    const hasEnded = this.past?.byCommunity.get(community)?.sizes.at(-1).size === 0;
+    const isKnown = hasEnded || (this.graph.users.length === this.stats.users && community >= 1 && community <= this.stats.last_id);
+    if (isKnown) throw new Refusal(410, { error: "retired", community });
+    this.#missing("unknown_community", `community ${community}`);
+  }
+
+  #past() {
+    if (!this.past) throw new Refusal(409, { error: "not_recorded", message: "this run was stopped before its first batch" });
+    return this.past;
+  }
+
   #user = (user) => this.graph.userIndex.get(user) ?? this.#missing("unknown_user", `user '${user}'`);
-  #community = (id) => this.graph.communityIndex.get(Number(id)) ?? this.#missing("unknown_community", `community ${id} in the final graph`);
+  #community = (id) => this.graph.communityIndex.get(Number(id)) ?? this.#gone(Number(id));
   #listed = (ids) => String(ids).split(",").map((id) => this.graph.communityIndex.get(Number(id))).filter((it) => it >= 0);
   #sized = (index) => ({ community: this.graph.ids[index], size: this.graph.sizes[index] });
   #entry = (index) => ({ ...this.#sized(index), ...only(this.stats.max_size, { children: this.graph.children[index] }) });
@@ -78,9 +94,8 @@ class Report {
       const above = parent ? this.#community(parent) : null;
       return { sizes: this.graph.size_counts.filter(([it]) => it === above).map(([, size, communities]) => ({ size, communities })) };
     },
-    "community-events": ({ limit, min_size: least }) => ({
-      events: this.events.filter(({ parts }) => (parts[1]?.moved ?? 1) >= least).slice(0, limit),
-    }),
+    "community-feed": (parameters) => this.#past().feed(parameters),
+    "community-flows": () => this.#past().flows,
     communities: ({ min_size: least, max_size: most, order = "largest", parent, ...place }) => {
       const [{ parents, sizes }, above] = [this.graph, parent ? this.#community(parent) : null];
       const isWanted = (it) => parents[it] === above && sizes[it] >= (least ?? 1) && sizes[it] <= (most ?? Infinity);
@@ -117,7 +132,6 @@ class Report {
 
   #aboutCommunity = {
     size: (index) => ({ ...this.#entry(index), ...this.#path(index) }),
-    history: (index) => this.stories[this.graph.ids[index]] ?? { events: [], sizes: [], partial: this.graph.sizes[index] > 1 },
     members: (index, place) => {
       const [members, next] = page(this.graph.membersOf(index), place);
       return { ...this.#sized(index), members: this.graph.idsOf(members), next, held: this.graph.membersOf(index).length };
@@ -132,6 +146,7 @@ class Report {
   };
 
   #aboutUser = {
+    moves: (user, place) => this.#past().movesOf(user, place),
     community: (user) => ({ user: this.graph.users[user], ...this.#sized(this.graph.communities[user]), ...this.#path(this.graph.communities[user]) }),
     graph: (user, { limit }) => {
       const { graph } = this;

@@ -1,45 +1,57 @@
-// One community: its drawing, its best connected members, all its members, and its history.
-// Its address holds community, after and from.
+// One community: its drawing, its best connected members, all its members, and its life.
+// One that has ended has only its life. Its address holds community, after and from, and older and newer.
 
 import { learnLabels, learnNames } from "../data/names.js";
 import { Refusal, nullOn } from "../data/refusal.js";
 import { ask } from "../data/source.js";
 import { amount, bar, counted, element, fromTemplate, linkTo, moment, note, paint, percent, setText, show, whole } from "../dom.js";
 import { Network } from "../draw/network.js";
-import { IN_PART, NO_EDGES, about, cell, chips, entry, eventEntry, facts, label, number, pager, traits, userLink } from "./parts.js";
+import { IN_PART, NO_EDGES, about, cell, chips, explain, facts, label, number, pager, sentence, traits, userLink } from "./parts.js";
+import { Life, askLife, ending } from "./past/life.js";
 
 const DRAWN = 120;
 const DRAWN_ON_A_PHONE = 50;
 const NAMED = 18;
 const PAGE = 60;
-const HISTORY = 30;
-
-/** Its merges and splits, and the other batches in which its size changed; newest first. */
-function story({ events, sizes }) {
-  const told = new Set(events.map((event) => event.batch));
-  const resized = (it, index) => {
-    const before = sizes[index + 1]?.size;
-    if (told.has(it.batch) || before === it.size) return [];
-    const name = before === undefined ? "Size" : before < it.size ? "Grew" : "Shrank";
-    return [[it.batch, entry("size", name, `${before === undefined ? "was" : "to"} ${counted(it.size, "user")}`, it)]];
-  };
-  const entries = [...events.map((event) => [event.batch, eventEntry(event)]), ...sizes.flatMap(resized)];
-  return d3.sort(entries, ([batch]) => -batch).slice(0, HISTORY).map(([, node]) => node);
-}
 
 export class CommunityView {
   node = fromTemplate("community");
   #network = new Network(this.node.querySelector(".picture"));
+  #life = new Life(this.node);
 
   async load(question, stats) {
     if (!/^\d{1,15}$/.test(question.community)) throw new Refusal(422, {});
+    try {
+      return await this.#loadLive(question, stats);
+    } catch (error) {
+      if (![404, 410].includes(error.status)) throw error;
+      const life = await askLife(question);
+      if (error.status === 404 && !life.sizes?.length) throw error;
+      return () => this.#showEnded(question, life, error);
+    }
+  }
+
+  /** A large report may lack one that lives. */
+  #showEnded(question, life, refusal) {
+    const [community, part] = [Number(question.community), (selector) => this.node.querySelector(selector)];
+    this.trail = null;
+    this.node.className = "columns ended";
+    setText(paint(part("h2"), community), `Community #${community}`);
+    paint(this.node, community);
+    const isMissing = refusal.status === 404 && life.sizes.at(-1).size > 0;
+    show(part("#label"), ...(isMissing ? explain(refusal) : [sentence(...ending(life, refusal.body))]));
+    show(part(".facts"));
+    this.#life.show(life, question);
+  }
+
+  async #loadLive(question, stats) {
     const route = `communities/${question.community}`;
     const { community, path = [community], children } = await ask(route, { labels: false });
-    const [page, drawing, map, history] = await Promise.all([
+    const [page, drawing, map, life] = await Promise.all([
       ask(`${route}/members`, { limit: PAGE, cursor: question.after }),
       ask(`${route}/graph`, { limit: innerWidth < 600 ? DRAWN_ON_A_PHONE : DRAWN }).catch(nullOn("needs_edges")),
       ask("community-map", { communities: community }).catch(nullOn("needs_edges")),
-      ask(`${route}/history`, { limit: HISTORY }),
+      askLife(question),
       learnLabels(path),
     ]);
     await learnNames([...page.members, ...(drawing?.users ?? [])]);
@@ -51,12 +63,11 @@ export class CommunityView {
       paint(this.node, community);
       const down = children ? [note(element("a", { href: linkTo({ parent: community }) }, `See its ${counted(children, "part")}`))] : [];
       show(part("#label"), element("p", {}, ...label(community)), ...traits(community), ...down);
-      show(part(".facts"), ...facts(figures(size, stats, map?.communities[0], history.sizes[0])));
+      show(part(".facts"), ...facts(figures(size, stats, map?.communities[0], life)));
       show(part("#members"), chips(members.map((user) => [userLink(user)])));
       show(part(".pager"), ...pager(question, { next, rows: members.length, total: size, held }));
-      const entries = story(history);
-      const none = history.partial ? "This report holds the history of larger communities only." : "No merge or split is on record.";
-      show(part(".events"), ...(entries.length ? entries : [element("li", { class: "note" }, none)]));
+      this.#life.show(life, question);
+      this.node.classList.remove("ended");
       this.node.classList.toggle("edgeless", !drawing);
       if (drawing) this.#showDrawing(drawing, page, part);
       else setText(part(".caption"), `${NO_EDGES} Here the label names its first members.`);
@@ -83,7 +94,7 @@ export class CommunityView {
   }
 }
 
-function figures(size, stats, measured, latest) {
+function figures(size, stats, measured, { latest, kept }) {
   const { edges, self_follows: loops, weight, density, estimated } = measured ?? {};
   const all = [
     ["Users", whole(size)],
@@ -92,7 +103,7 @@ function figures(size, stats, measured, latest) {
     loops && ["Of them self-follows", about(estimated, whole(loops))],
     weight != null && ["Their weight", about(estimated, amount(weight))],
     measured && size > 1 && ["Density", about(estimated, percent(density))],
-    latest && ["Members unchanged since", moment(latest)],
+    latest && latest.batch > kept.stretches.at(-1).first.batch && ["Members unchanged since", moment(latest, kept)],
   ];
   return all.filter(Boolean);
 }

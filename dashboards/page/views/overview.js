@@ -1,23 +1,22 @@
 // The opening view: a list of communities, and a map of those in the list.
 // Under a hierarchy they are those at the top, or the parts of one.
-// Its address holds parent, min, max, sort, after and from.
+// Its address holds parent, min, max, sort, after and from, and for the feed small, older and newer.
 
 import { labelOf, learnLabels, learnNames } from "../data/names.js";
 import { Refusal, nullOn } from "../data/refusal.js";
 import { ask } from "../data/source.js";
 import { amount, bar, counted, element, fromTemplate, linkTo, note, percent, setText, show, whole } from "../dom.js";
 import { CommunityMap } from "../draw/map.js";
-import { IN_PART, NO_EDGES, about, cell, chips, communityLink, eventEntry, label, number, pager, traits, userLink } from "./parts.js";
+import { IN_PART, NO_EDGES, about, cell, chips, communityLink, label, number, pager, traits, userLink } from "./parts.js";
+import { Feed } from "./past/feed.js";
+import { Flows } from "./past/flows.js";
 
 const PAGE = 30;
 /** Density is not indexed, so only this many of the largest are ranked by it. */
 const RANKED_BY_DENSITY = 500;
 const LARGEST_RING = 50;
-const FEED_SHOWN = 20;
 const HUBS_SHOWN = 60;
 const PARTS_DRAWN = 100;
-/** The feed leaves out events whose second part is under this share of the largest community. */
-const NOTABLE_SHARE = 0.005;
 const FILTERS = [["All"], ["Over 50", LARGEST_RING + 1], ["3 to 50", 3, LARGEST_RING], ["Pairs", 2, 2]];
 const SIZE_CLASSES = [[1, 1], [2, 2], [3, 9], [10, 50], [51, 999], [1000, 99_999], [100_000]];
 const SORTS = ["largest", "smallest", "densest", "newest"];
@@ -70,23 +69,19 @@ function advice({ algorithm, users, edges, largest, oversized, max_size: most })
   return isGiant ? `One giant holds ${percent(largest / users)} of the users. To find the groups inside it, run with --algorithm leiden.` : "";
 }
 
-/** Small ones too, if there are no others. */
-async function latestEvents(least) {
-  const { events } = await ask("community-events", { limit: FEED_SHOWN, min_size: least });
-  return events.length || least === 1 ? events : latestEvents(1);
-}
-
 export class Overview {
   node = fromTemplate("overview");
   #map = new CommunityMap(this.node.querySelector(".picture"));
   #form = this.node.querySelector("form");
+  #feed = new Feed(this.node.querySelector("#events"));
+  #flows = new Flows(this.node.querySelector("#flows"));
   #drawings = new Map();
   /** The address that the form shows, and the one that it has just asked for. */
   #asked;
   #submitted;
   #parent;
 
-  constructor(refresh) {
+  constructor() {
     const go = (event) => {
       event.preventDefault();
       const { sort, ...sizes } = Object.fromEntries(new FormData(this.#form));
@@ -94,7 +89,6 @@ export class Overview {
     };
     this.#form.addEventListener("change", go);
     this.#form.addEventListener("submit", go);
-    this.#part("#feed-all").addEventListener("change", refresh);
     for (const type of ["pointerover", "focusin", "pointerleave"]) {
       this.#part("#list").addEventListener(type, ({ target }) => this.#map.light(Number(target.closest("tr")?.dataset.community)));
     }
@@ -107,11 +101,12 @@ export class Overview {
   async load(question, stats) {
     const wanted = { min: sizeIn(question.min), max: sizeIn(question.max), after: question.after };
     wanted.sort = SORTS.includes(question.sort) ? question.sort : SORTS[0];
-    const notable = this.#part("#feed-all").checked ? 1 : Math.ceil(stats.largest * NOTABLE_SHARE) || 1;
+    // A change of settings has taken the hierarchy away under the reader. The community itself may well live on.
+    if (this.#parent && !stats.max_size) return () => location.replace(linkTo({ community: this.#parent }));
     if (question.parent && !(stats.max_size && /^\d{1,15}$/.test(question.parent))) throw new Refusal(422, {});
     const parent = question.parent && (await ask(`communities/${question.parent}`, { labels: false }));
     const among = parent ? { parent: parent.community } : stats.max_size ? { level: 0 } : {};
-    const [page, { sizes }, events, hubs] = await Promise.all([list(wanted, among), ask("community-sizes", among), latestEvents(notable), listHubs(stats)]);
+    const [page, { sizes }, showFeed, hubs] = await Promise.all([list(wanted, among), ask("community-sizes", among), this.#feed.load(question, stats), listHubs(stats)]);
     const [measured, entries] = await Promise.all([
       measure(page.communities),
       Promise.all(page.communities.map(withParts)),
@@ -128,8 +123,9 @@ export class Overview {
       this.#showSizes(sizes, stats);
       const members = parent && element("a", { href: linkTo({ community: parent.community }) }, `See its ${counted(parent.size, "member")}`);
       show(this.#part("#parent"), ...(parent ? [element("span", {}, members), ...traits(parent.community)] : []));
-      const none = element("li", { class: "note" }, stats.role === "replica" ? "None is on record here." : "No merges or splits on record.");
-      show(this.#part("#feed"), ...(events.length ? events.map(eventEntry) : [none]));
+      showFeed();
+      this.#part("#flows").hidden = Boolean(parent);
+      if (!parent) this.#flows.refresh();
       this.#showHubs(hubs);
     };
   }

@@ -2,9 +2,7 @@
 
 import { labelOf, nameOf } from "../data/names.js";
 import { Refusal } from "../data/refusal.js";
-import { element, linkTo, moment, note, paint, whole } from "../dom.js";
-
-const PARTS_SHOWN = 3;
+import { element, linkTo, note, paint, whole } from "../dom.js";
 
 export const IN_PART = "This report holds part of a large graph";
 export const NO_EDGES = "A replica holds no follows. The leader's page draws them.";
@@ -40,39 +38,31 @@ export const facts = (pairs) =>
 export function explain(error) {
   if (!(error instanceof Refusal)) return [note("The server did not answer. Trying again.")];
   if (error.status === 422) return [sentence("This address names nothing here. It may be mistyped, or cut short.")];
-  const { absorbed_by: heir, absorbed_in: batch, successor } = error.body;
-  if (!heir) return [sentence(`${error.message[0].toUpperCase()}${error.message.slice(1)}.`)];
-  const later = successor && successor !== heir ? [", which is now part of ", communityLink(successor)] : [];
-  return [sentence(`In batch ${whole(batch)} this community merged into `, communityLink(heir), ...later, ".")];
+  const { error: code, community } = error.body;
+  if (code === "retired") return [sentence("Community ", communityLink(community), " has ended. Follow its link to see what became of it.")];
+  return [sentence(`${error.message[0].toUpperCase()}${error.message.slice(1)}.`)];
 }
-
-export function eventEntry(event) {
-  const { type, community, size, parts, part_count: partCount } = event;
-  const sized = (part) => element("span", { class: "sized" }, communityLink(part.community), ` ${whole(part.size)}`);
-  const pieces = parts.slice(0, PARTS_SHOWN).flatMap((part) => [" + ", sized(part)]);
-  if (partCount > PARTS_SHOWN) pieces.push(" + ", `${whole(partCount - PARTS_SHOWN)} more`);
-  const outcome = type === "merge" ? `into #${community}, now ${whole(size)}` : `of #${community}, was ${whole(size)}`;
-  return entry(type, type === "merge" ? "Merge" : "Split", outcome, event, element("p", {}, ...pieces.slice(1)));
-}
-
-export const entry = (type, name, text, when, ...more) =>
-  element("li", { "data-type": type }, element("b", {}, name), element("span", {}, text), element("small", {}, moment(when)), ...more);
 
 /** Cursors only lead forward, so the way back is remembered here. */
 const pagesBefore = new Map();
 
-/** Links to the pages around this one. `from` in an address counts the rows before its page. A report may have only `held` rows. */
-export function pager(question, { next, rows, total, held = total }) {
-  const from = (question.after && /^\d{1,10}$/.test(question.from) && Number(question.from)) || 0;
+/** Links to the pages around this one. An address holds its cursor, and how many rows come before it. A report may have only `held` rows. */
+const pagerOf = (cursor, offset, [first, back, onward]) => (question, { next, rows, total, held = total }) => {
+  const from = (question[cursor] && /^\d{1,10}$/.test(question[offset]) && Number(question[offset])) || 0;
   const lack = held < total ? ` in this report, of ${whole(total)} in all` : "";
-  const following = next && linkTo({ ...question, after: next, from: from + rows });
+  const following = next && linkTo({ ...question, [cursor]: next, [offset]: from + rows });
   if (following) pagesBefore.set(following, linkTo(question));
   const previous = pagesBefore.get(linkTo(question));
-  const before = question.after && (previous ?? linkTo({ ...question, after: null, from: null }));
-  const step = (key, href, text) => (href ? element("a", { href, "data-key": key }, text) : element("span", {}, before || following ? text : ""));
+  const before = question[cursor] && (previous ?? linkTo({ ...question, [cursor]: null, [offset]: null }));
+  const step = (key, href, text) => (href ? element("a", { href, "data-key": `${cursor} ${key}` }, text) : element("span", {}, before || following ? text : ""));
+  const all = total === undefined && next ? "" : ` of ${whole(Math.max(Math.min(held, total) || 0, from + rows))}`;
   return [
-    step("before", before, before && !previous ? "‹ First" : "‹ Previous"),
-    element("small", {}, rows ? `${whole(from + 1)}–${whole(from + rows)} of ${whole(Math.max(Math.min(held, total), from + rows))}${lack}` : lack && `None${lack}`),
-    step("next", following, "Next ›"),
+    step("before", before, `‹ ${before && !previous ? first : back}`),
+    element("small", {}, rows ? `${whole(from + 1)}–${whole(from + rows)}${all}${lack}` : lack && `None${lack}`),
+    step("next", following, `${onward} ›`),
   ];
-}
+};
+
+export const pager = pagerOf("after", "from", ["First", "Previous", "Next"]);
+/** For the past, which a view pages through apart from its other rows. */
+export const turner = pagerOf("older", "newer", ["Newest", "Newer", "Older"]);

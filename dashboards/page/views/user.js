@@ -1,5 +1,5 @@
-// One user: its neighbours, its links into each community, and whom it might follow.
-// Its address holds user, direction, after and from, and also if a search found a community by the same id.
+// One user: its neighbours, its links into each community, its moves, and whom it might follow.
+// Its address holds user, direction, after and from, older and newer, and also if a search found a community by the same id.
 
 import { learnLabels, learnNames, nameOf } from "../data/names.js";
 import { nullOn } from "../data/refusal.js";
@@ -7,6 +7,7 @@ import { ask, askAbout } from "../data/source.js";
 import { amount, bar, counted, element, fromTemplate, linkTo, note, paint, percent, setText, show, whole } from "../dom.js";
 import { Network } from "../draw/network.js";
 import { IN_PART, NO_EDGES, cell, chips, communityLink, facts, labelledLink, number, pager, userLink } from "./parts.js";
+import { Moves, askMoves } from "./past/moves.js";
 import { findUsers, offer } from "./search.js";
 
 const DRAWN = 60;
@@ -26,6 +27,7 @@ const largest = ({ community, links }) => links.filter((link, rank) => rank < CO
 export class UserView {
   node = fromTemplate("user");
   #network = new Network(this.#part(".picture"));
+  #moves = new Moves(this.#part("#moves"));
   #user;
 
   constructor() {
@@ -50,10 +52,29 @@ export class UserView {
     else say(note("No user was found with “", element("bdi", {}, typed.trim()), "” in its id or name."));
   }
 
+  /** One who has been removed still has its moves. */
   async load(question, stats) {
+    const [standing, moves] = await Promise.all([askAbout(question.user).catch((error) => ({ error })), askMoves(question)]);
+    if (standing.error && !(standing.error.status === 404 && moves.count)) throw standing.error;
+    const draw = standing.error ? () => this.#showRemoved(question.user) : await this.#loadPresent(question, stats, standing);
+    return () => {
+      this.node.classList.toggle("ended", Boolean(standing.error));
+      draw();
+      this.#moves.show(moves, question);
+    };
+  }
+
+  #showRemoved(user) {
+    this.trail = null;
+    setText(this.#part("h2 bdi"), user);
+    setText(this.#part("h2 small"), "");
+    setText(this.#part(".sentence"), "is no longer in the graph.");
+    show(this.#part(".facts"));
+  }
+
+  async #loadPresent(question, stats, { community, size, path }) {
     const { user, also } = question;
     const direction = question.direction === "followers" ? "followers" : "follows";
-    const { community, size, path } = await askAbout(user);
     const withEdges = (route, parameters) => askAbout(user, route, parameters).catch(nullOn("needs_edges"));
     const [drawing, links, suggested, neighbours, hubs] = await Promise.all([
       withEdges("/graph", { limit: innerWidth < 600 ? DRAWN_ON_A_PHONE : DRAWN }),

@@ -12,6 +12,10 @@ class Recent:
     def span(self) -> tuple[int, int]:
         """It holds all that came after the first of these batches, up to the second."""
 
+    @property
+    def has_event_times(self) -> bool:
+        """Else its times are those at which the view took the batches."""
+
     def moments(self) -> ArrowTable:
         """batch, time: those that changed something, and both ends if their times are known."""
 

@@ -79,8 +79,8 @@ class View:
     ) -> tuple[list[tuple[int, int]], int]:
         """Each size that a community has, smallest first, and how many have it."""
 
-    def stories(self, ids: list[int], limit: int) -> tuple[bytes, int]:
-        """JSON: for each id, its latest `events` and `sizes`."""
+    def story(self, id: int, limit: int) -> tuple[bytes, int]:
+        """JSON: a community's latest `events` and `sizes`."""
 
     def membership(self, level: int | None = None) -> tuple[ArrowTable, int]:
         """Every user and its community, in user order. Batches are committed meanwhile."""

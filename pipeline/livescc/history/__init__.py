@@ -193,6 +193,14 @@ class History:
         """The first and the last batch of each stretch whose changes are not in the history."""
         return self._records().gaps()
 
+    def reach(self, table: Table, rows: int) -> int:
+        """The batch after which a table has about so many rows. 0 if it has fewer in all."""
+        for run in reversed(self._records().manifest.runs(table)):
+            if run.rows > rows:
+                return run.last - (run.last - run.first + 1) * rows // run.rows
+            rows -= run.rows
+        return 0
+
     @property
     def forgotten(self) -> int:
         """`--history-keep` has taken the batches up to this one. 0 if it has taken none."""

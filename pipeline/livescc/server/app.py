@@ -20,6 +20,7 @@ from livescc.server.routes import (
     membership,
     names,
     operations,
+    story,
     users,
 )
 from livescc.server.routes.page import add_page
@@ -29,6 +30,7 @@ from livescc.server.state import State
 ROUTERS = (
     edges.router,
     history.router,
+    story.router,
     users.router,
     communities.router,
     names.router,

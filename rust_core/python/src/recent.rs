@@ -33,6 +33,11 @@ impl Recent {
         (self.held.first, self.held.last)
     }
 
+    #[getter]
+    fn has_event_times(&self) -> bool {
+        self.held.has_event_times()
+    }
+
     fn moments(&self, py: Python<'_>) -> PyResult<ArrowTable> {
         py.detach(|| {
             let all = self.held.moments();

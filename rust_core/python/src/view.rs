@@ -241,13 +241,13 @@ impl View {
         })
     }
 
-    fn stories(&self, py: Python<'_>, ids: Vec<CommunityId>, limit: usize) -> (Vec<u8>, u64) {
+    fn story(&self, py: Python<'_>, id: CommunityId, limit: usize) -> (Vec<u8>, u64) {
         py.detach(|| {
-            let (stories, batch) = {
+            let (story, batch) = {
                 let communities = self.0.communities();
-                (communities.timeline.stories(&ids, limit), communities.stats.batch)
+                (communities.timeline.story(id, limit), communities.stats.batch)
             };
-            (json(&stories), batch)
+            (json(&story), batch)
         })
     }
 

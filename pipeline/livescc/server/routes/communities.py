@@ -151,8 +151,8 @@ async def history(
 def _remembered(view: View, id: int, limit: int) -> History:
     fate, _, batch = view.community(id)
     check_live(id, fate, batch)
-    stories, batch = view.stories([id], limit)
-    return History(community=id, batch=batch, **json.loads(stories)[str(id)])
+    story, batch = view.story(id, limit)
+    return History(community=id, batch=batch, **json.loads(story))
 
 
 @router.get("/v1/community-events", response_model=CommunityEvents)

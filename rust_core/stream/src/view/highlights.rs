@@ -23,7 +23,7 @@ pub struct When {
     /// Unix time at which this view took the batch.
     time: f64,
     /// Unix time of the batch's period, if batches are cut by the events' own time.
-    event_time: Option<f64>,
+    pub event_time: Option<f64>,
 }
 
 impl When {

@@ -33,6 +33,10 @@ impl Recent {
         all
     }
 
+    pub fn has_event_times(&self) -> bool {
+        self.ends[1].is_some_and(|when| when.event_time.is_some())
+    }
+
     /// With its batch, each flow into or out of these communities, or else all. None stands still.
     pub fn flows(&self, communities: Option<&[CommunityId]>) -> Vec<(u64, Flow)> {
         let wanted = communities.map(|ids| HashSet::from_iter(ids.iter().copied()));

@@ -3,7 +3,7 @@
 //! Two rings with no index, since every batch writes them and few requests read them.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::VecDeque;
 use std::sync::Arc;
 
 use serde::Serialize;
@@ -45,7 +45,7 @@ struct Size {
 }
 
 /// Newest first.
-#[derive(Default, Serialize)]
+#[derive(Serialize)]
 pub struct Story {
     events: Vec<TimelineEvent>,
     sizes: Vec<Size>,
@@ -89,23 +89,20 @@ impl Timeline {
         }
     }
 
-    /// The story of each of the communities, with up to `limit` events and as many sizes.
-    pub fn stories(&self, ids: &[CommunityId], limit: usize) -> BTreeMap<CommunityId, Story> {
-        let mut stories: BTreeMap<_, _> = ids.iter().map(|&id| (id, Story::default())).collect();
-        for entry in self.entries.iter().rev() {
-            let story = stories.get_mut(&entry.subject).filter(|it| it.events.len() < limit);
-            let Some(story) = story else { continue };
+    /// With up to `limit` events, and as many sizes.
+    pub fn story(&self, id: CommunityId, limit: usize) -> Story {
+        let event = |entry: &TimelineEntry| {
             let (when, &TimelineEntry { community, size, part_count, .. }) = (*entry.when, entry);
             let parts = entry.parts.iter().take(part_count as usize).map(ShownPart::from).collect();
             let r#type = if entry.is_merge { "merge" } else { "split" };
-            story.events.push(TimelineEvent { when, r#type, community, size, part_count, parts });
+            TimelineEvent { when, r#type, community, size, part_count, parts }
+        };
+        let events = self.entries.iter().rev().filter(|it| it.subject == id);
+        let sizes = self.sizes.iter().rev().filter(|it| it.0 == id).take(limit);
+        Story {
+            events: events.take(limit).map(event).collect(),
+            sizes: sizes.map(|(_, when, size)| Size { when: **when, size: *size }).collect(),
         }
-        for (subject, when, size) in self.sizes.iter().rev() {
-            if let Some(story) = stories.get_mut(subject).filter(|it| it.sizes.len() < limit) {
-                story.sizes.push(Size { when: **when, size: *size });
-            }
-        }
-        stories
     }
 }
 
