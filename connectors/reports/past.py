@@ -38,7 +38,8 @@ def past_of(log: HistoryLog, users: list[str], largest: list[int], notable: int)
 
 def _lives(log: HistoryLog, ids: list[int]) -> dict[str, Any]:
     """Of a short past, any community's life may go in. Of a long one, only these."""
-    if log.within(_CHANGES_READ).begins != "bound":
+    is_short = log.within(_CHANGES_READ).begins != "bound"
+    if is_short:
         for span in log.spans:
             flows = log.flows(None, span)
             ends = [flows["old"], flows["new"], log.tree(span)["community"]]
@@ -47,8 +48,9 @@ def _lives(log: HistoryLog, ids: list[int]) -> dict[str, Any]:
     left_out = lives.keep_largest(LIVES)
     counts = lives.step_counts()
     most = min(max(_cap(counts, SIZES), _FEWEST_SIZES), SIZES_SHOWN)
-    told = lives.told(_cap(counts, STEPS), most=most).drop("latest", "next").to_dicts()
-    is_whole = not left_out and log.within(_CHANGES_READ).begins != "bound"
+    # As text, which is much quicker to write, and which the page parses when it needs it.
+    told = lives.told(_cap(counts, STEPS), most=most).drop("latest", "next").write_json()
+    is_whole = is_short and not left_out
     return questions.extent(log) | {"all": told, "none": questions.no_life(), "is_whole": is_whole}
 
 

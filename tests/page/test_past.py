@@ -233,3 +233,12 @@ def test_an_open_page_follows_a_hierarchy_that_comes_and_goes(visit, serve):
         "It began in batch 1 with 8 users, never had more, and has 8 now."
     )
     expect(page.locator("#trail")).to_be_hidden()
+
+
+@pytest.mark.parametrize("rows", ["", joining([1])])
+def test_a_report_with_no_two_batches_says_so(visit, tmp_path, rows):
+    (source := tmp_path / "few.csv").write_text(HEADER + rows)
+    stream(source, report=tmp_path / "report.html").finish()
+    page = visit((tmp_path / "report.html").as_uri())
+    expect(page.locator("#flows")).to_contain_text("There are no two batches to compare")
+    expect(page.locator("#feed")).to_have_text("No merge or split is on record here.")

@@ -10,10 +10,15 @@ function before(all, { cursor, limit }) {
 }
 
 export class Past {
+  #lives;
+
   constructor({ flows, feeds, lives, moves }) {
     Object.assign(this, { flows, feeds, lives, moves });
-    this.byCommunity = new Map(lives.all.map((life) => [life.community, life]));
     this.times = new Map(moves.times);
+  }
+
+  get byCommunity() {
+    return (this.#lives ??= new Map(JSON.parse(this.lives.all).map((life) => [life.community, life])));
   }
 
   /** A cursor here is a position. */

@@ -1,6 +1,6 @@
 // Pictures along a time axis: a community's size, and the communities that a user was in.
 
-import { counted, linkTo, moment, paint, shape, short } from "../dom.js";
+import { counted, linkTo, moment, paint, shape, short, whole } from "../dom.js";
 import { onResize } from "./geometry.js";
 
 const AXIS = 22;
@@ -15,7 +15,7 @@ function axisOf(moments, kept, [left, right], y) {
   const scale = (isTimed ? d3.scaleUtc() : d3.scaleLinear()).domain(d3.extent(values.values())).range([left, right]);
   const ticks = scale.ticks(Math.max(2, (right - left) / TICK_ROOM)).filter((it) => isTimed || Number.isInteger(it));
   const name = (tick) => {
-    if (!isTimed) return `batch ${short(tick)}`;
+    if (!isTimed) return `batch ${whole(tick)}`;
     const form = d3.utcDay(tick) < tick ? (d3.utcMinute(tick) < tick ? "%H:%M:%S" : "%H:%M") : "%Y-%m-%d";
     return d3.utcFormat(form)(tick);
   };

@@ -106,7 +106,9 @@ export class Overview {
     if (question.parent && !(stats.max_size && /^\d{1,15}$/.test(question.parent))) throw new Refusal(422, {});
     const parent = question.parent && (await ask(`communities/${question.parent}`, { labels: false }));
     const among = parent ? { parent: parent.community } : stats.max_size ? { level: 0 } : {};
-    const [page, { sizes }, showFeed, hubs] = await Promise.all([list(wanted, among), ask("community-sizes", among), this.#feed.load(question, stats), listHubs(stats)]);
+    // The past may have to wait its turn. It comes first, so that the present is fresh when it is drawn.
+    const showFeed = await this.#feed.load(question, stats);
+    const [page, { sizes }, hubs] = await Promise.all([list(wanted, among), ask("community-sizes", among), listHubs(stats)]);
     const [measured, entries] = await Promise.all([
       measure(page.communities),
       Promise.all(page.communities.map(withParts)),
@@ -195,7 +197,7 @@ export class Overview {
         number(density === undefined || size === 1 ? "–" : about(estimated, percent(density))),
       );
     show(this.#part("#list tbody"), ...communities.map(row));
-    const hasEdges = communities.every((it) => it.edges !== undefined);
+    const hasEdges = !communities.length || communities.some((it) => it.edges !== undefined);
     setText(this.#part("#list th:nth-child(2)"), hasEdges ? "Best connected" : "First members");
     setText(this.#part("#list th:nth-child(4)"), communities.some((it) => it.weight != null) ? "Weight" : "Follows");
     const isCut = sort === "densest" && Math.min(total, held ?? total) > RANKED_BY_DENSITY;

@@ -13,7 +13,7 @@ BATCH = pl.col("batch")
 def levels_of(tree: pl.DataFrame, ids: list[int]) -> dict[int, list[int]]:
     """One that is in no tree is at the top."""
     known = dict(tree.select("community", "level").drop_nulls().unique().iter_rows())
-    found: dict[int, list[int]] = {}
+    found: dict[int, list[int]] = {0: []}
     for id in ids:
         found.setdefault(known.get(id, 0), []).append(id)
     return found

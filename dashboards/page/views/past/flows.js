@@ -50,7 +50,8 @@ export class Flows {
       ? "Everyone was alone at the moments that were looked at."
       : "There are no two batches to compare. On a file with times, --batch-every 1d shows how communities change.";
     setText(part(".heading .note"), most ? legend : nothing);
-    showRemarks(part(".remarks"), [unfinished && "Earlier columns are on their way.", ...(batch ? lacks(kept) : [])]);
     if (most) this.#picture.show(found);
+    const isWide = part(".alluvial").scrollWidth > part(".alluvial").clientWidth;
+    showRemarks(part(".remarks"), [isWide && "Scroll sideways for earlier columns.", unfinished && "Earlier columns are on their way.", ...(batch ? lacks(kept) : [])]);
   }
 }

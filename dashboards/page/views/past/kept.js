@@ -1,7 +1,7 @@
 // What every card about the past shares: how it asks, and how it says which part of the past it has.
 
 import { Refusal } from "../../data/refusal.js";
-import { counted, element, moment, note, show, whole } from "../../dom.js";
+import { element, moment, note, show, whole } from "../../dom.js";
 import { explain } from "../parts.js";
 
 const KEEP_IT = "Run with --history DIR to keep all of it.";
@@ -53,7 +53,7 @@ export const entry = (type, name, text, when, kept, ...details) =>
 
 /** Those who came from, or went to, the communities that a sentence does not name. */
 export const elsewhere = (users, communities, hasCome) =>
-  users && [`${whole(users)} ${hasCome ? "came from" : "went"} elsewhere (${counted(communities, "community", "communities")})`];
+  users && [`${whole(users)} ${hasCome ? "came from" : "went"} elsewhere${communities > 1 ? ` (${whole(communities)} communities)` : ""}`];
 
 /** "a, b and c", of lists of nodes. */
 export const listed = (items) => items.filter(Boolean).flatMap((item, index, all) => [index ? (index === all.length - 1 ? " and " : ", ") : "", ...item]).filter(Boolean);
