@@ -62,13 +62,6 @@ class Parts:
                         self._done += len(rows)
                         yield rows
 
-    def json_lines(
-        self, select: Callable[[pl.LazyFrame], pl.LazyFrame] = pl.LazyFrame.lazy
-    ) -> Iterator[bytes]:
-        for rows in filter(len, self.frames(select)):
-            rows.write_ndjson(text := io.BytesIO())
-            yield text.getvalue()
-
     def _count(self, part: PartFile) -> int:
         with _reading(self._kind, part):
             return int(next(self._tables(part)).select(pl.len()).collect().item())
@@ -107,7 +100,7 @@ class Columnar:
         self._table, self._planned_at = table, resume.planned_at
         self._notes: list[str] = []
         if resume.earlier_rules:
-            options = options.under(*resume.earlier_rules)
+            options = self._after_earlier_release(options, *resume.earlier_rules)
         with table.reading_first():
             self._plan = resume.plan or self._detect(options)
         self._roles = dict(self._plan.columns)
@@ -142,6 +135,10 @@ class Columnar:
     def take_notes(self) -> list[str]:
         notes, self._notes = self._notes, []
         return notes
+
+    def _after_earlier_release(self, options: InputOptions, rules: int, first: int) -> InputOptions:
+        """Later rules might choose other columns."""
+        return options.under(rules, first)
 
     def _detect(self, options: InputOptions) -> Plan:
         head = self._table.head
@@ -186,7 +183,9 @@ class Columnar:
     def _rows_before(self, length: int, checksum: int) -> int:
         """Earlier releases read the rows as JSON Lines, and stored a place in that text."""
         rows, found, left = 0, 0, length
-        for text in self._table.json_lines(self._select):
+        for frame in filter(len, self._table.frames(self._select)):
+            frame.write_ndjson(lines := io.BytesIO())
+            text = lines.getvalue()
             rows, found = rows + text.count(b"\n", 0, left), crc32c(text[:left], found)
             if (left := left - len(text)) <= 0:
                 break
@@ -197,6 +196,29 @@ class Columnar:
             )
         # The place is before its row's line end.
         return rows + (length > 0)
+
+
+class Feed(Columnar):
+    """A table whose rows are the nested records of a change feed."""
+
+    def pieces(self) -> Iterator[pl.DataFrame]:
+        return self._table.frames(_as_records)
+
+    def _after_earlier_release(self, options: InputOptions, rules: int, first: int) -> InputOptions:
+        """It goes on under the latest rules, as a topic does."""
+        return options.under(options.rules, first)
+
+    def _detect(self, options: InputOptions) -> Plan:
+        head = _as_records(self._table.head.lazy()).collect().rechunk()
+        plan, self._notes = Plan.of_feed(head, options)
+        return plan
+
+    def _select(self, table: pl.LazyFrame) -> pl.LazyFrame:
+        return table
+
+
+def _as_records(table: pl.LazyFrame) -> pl.LazyFrame:
+    return for_core(table.select(record=pl.struct(pl.all())))
 
 
 def _fields(schema: pl.Schema, wanted: set[str]) -> dict[str, Field]:

@@ -243,13 +243,11 @@ class FileSource:
         self, parts: list[PartFile], kind: str, options: InputOptions, resume: Resume
     ) -> _Input:
         # Imported here, because polars is slow to import and text does not need it.
-        from livescc.connectors.files.columnar import Columnar, Parts
+        from livescc.connectors.files.columnar import Columnar, Feed, Parts
 
         table = Parts(parts, kind, resume.planned_at)
-        if table.is_feed(options, resume.plan):
-            reader = self._text_reader(options, resume, {"rows": True, "encoding": "utf-8"})
-            return _Input(table.json_lines(), reader, table.progress, [kind])
-        columns = Columnar(table, options, resume, self._workers)
+        reader = Feed if table.is_feed(options, resume.plan) else Columnar
+        columns = reader(table, options, resume, self._workers)
         return _Input(columns.pieces(), columns, table.progress, [kind])
 
     def _text_reader(self, options: InputOptions, resume: Resume, hints: dict[str, Any]) -> _Reader:

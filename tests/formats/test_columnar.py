@@ -66,6 +66,27 @@ def test_debezium_events_in_parquet(saved):
     assert Run().read(saved(encoded(frame))).edges == pairs("1 3")
 
 
+def test_a_feed_in_parquet_is_read_as_its_json_is(saved):
+    changes = [change("c", after=(n, n + 1), deleted_at=None) for n in range(600)]
+    changes += [change("d", (1, 2), deleted_at=None), change("d"), change("x", after=(0, 9))]
+    frame = pl.DataFrame(changes, infer_schema_length=None)
+    text = Run().read(saved(frame.write_ndjson()), 250)
+    others = pl.struct(photo=b"\xff", at=datetime(2020, 1, 1), tags=[Decimal(1)])
+    run = Run().read(saved(encoded(frame.with_columns(others=others))), 250)
+    assert (run.changes, run.sizes, run.causes) == (text.changes, text.sizes, text.causes)
+    assert [reject["row"] for reject in run.rejects] == [602, 603]
+    assert json.loads(run.rejects[1]["record"])["others"]["photo"] == "/w=="
+
+
+def test_a_map_in_an_envelope_gives_the_row(saved):
+    rows = [[("from", 1), ("to", 2)], [("to", 1), ("from", 3)]]
+    after = pyarrow.array(rows, pyarrow.map_(pyarrow.string(), pyarrow.int32()))
+    table = pyarrow.table({"op": ["c", "c"], "after": after})
+    assert Run().read(saved(encoded(table, pyarrow.parquet.write_table))).edges == pairs(
+        "1 2", "3 1"
+    )
+
+
 @pytest.mark.parametrize("write", WRITERS)
 def test_refusals(saved, write):
     frame = pl.DataFrame({"src": range(999), "dst": range(999)})

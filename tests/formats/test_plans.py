@@ -12,6 +12,7 @@ from livescc.errors import UsageError
 from livescc.runtime.input_options import InputOptions
 from livescc.runtime.stages import InputBatch
 from support.cli import livescc
+from support.feeds import change
 from support.files import Run, pairs, parse_lines
 
 
@@ -196,3 +197,22 @@ def test_our_own_csv_reads_back(saved, tmp_path, name):
     livescc("run", source, "--edges", tmp_path / name)
     assert Run().read(tmp_path / name).edges == edges
     assert "''@ann" in Run(formula_guard=False).read(tmp_path / name).users
+
+
+@pytest.mark.parametrize("is_earlier", [False, True])
+def test_a_feed_in_parquet_goes_on_where_it_was_left(tmp_path, is_earlier):
+    def write(*edges):
+        frame = pl.DataFrame([change("c", after=edge) for edge in edges])
+        frame.write_parquet(tmp_path / "in.parquet")
+        return frame.write_ndjson().encode()[:-1]
+
+    text = write((1, 2))
+    _, position = go_on(tmp_path / "in.parquet", None)
+    if is_earlier:
+        position = {"bytes": len(text), "crc32c": _core.crc32c(text, 0), "rules": 2}
+    write((1, 2), (3, 4))
+    run, later = go_on(tmp_path / "in.parquet", position)
+    assert (run.edges, later["plan"]["options"]["rules"]["revision"]) == (pairs("3 4"), _core.RULES)
+    write((1, 5), (3, 4))
+    with pytest.raises(UsageError, match="has changed"):
+        go_on(tmp_path / "in.parquet", position)

@@ -17,6 +17,9 @@ class Plan:
         raw: Sequence[int] = (),
     ) -> tuple[Plan, list[str]]:
         """The plan for a table of columns, and its warnings. See `ColumnSample` in the core."""
+    @staticmethod
+    def of_feed(head: object, options: ReadingOptions) -> tuple[Plan, list[str]]:
+        """Likewise for a table whose one column, `record`, holds the records of a change feed."""
     def to_json(self) -> str: ...
     def reads_like(self, other: Plan) -> bool: ...
     @property

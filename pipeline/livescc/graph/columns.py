@@ -1,6 +1,6 @@
 """How files and frames show their columns to the core: a sample for the plan, then the rows."""
 
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import polars as pl
 
@@ -36,22 +36,30 @@ def plan_table(
 
 
 def for_core(table: Frame) -> Frame:
-    """With only the types that the core reads: text, numbers, and a nested value as JSON bytes."""
-
-    def converted(name: str, kind: pl.DataType) -> pl.Expr:
-        column = pl.col(name)
-        if kind.is_nested():
-            wrapped = pl.struct(column.alias("")).struct.json_encode()
-            json = wrapped.str.strip_prefix('{"":').str.strip_suffix("}").cast(pl.Binary)
-            return pl.when(column.is_not_null()).then(json).alias(name)
-        if kind.is_float():
-            return column if kind == pl.Float64 else column.cast(pl.Float32)
-        is_read = kind == pl.Boolean or (kind.is_integer() and kind not in _WIDE)
-        return column if is_read else column.cast(pl.String)
-
+    """With only the types that the core reads: text, numbers, flags, and what nests those."""
     if all(kind == pl.String for kind in table.collect_schema().dtypes()):
         return table
-    return table.select(converted(*it) for it in table.collect_schema().items())
+    columns = enumerate(table.collect_schema().dtypes())
+    return table.select(
+        pl.nth(at).cast(pl.String if kind == pl.Binary else _read_type(kind))
+        for at, kind in columns
+    )
+
+
+def _read_type(kind: Any) -> Any:
+    match kind:
+        case pl.Struct():
+            return pl.Struct({field.name: _read_type(field.dtype) for field in kind.fields})
+        case pl.List() | pl.Array():
+            return pl.List(_read_type(kind.inner))
+        case pl.Map():
+            return pl.Map(_read_type(kind.key), _read_type(kind.value))
+        case pl.Duration():
+            return pl.Int64
+        case pl.Float16():
+            return pl.Float32
+    is_number = kind.is_float() or (kind.is_integer() and kind not in _WIDE)
+    return kind if is_number or kind in (pl.Boolean, pl.Binary) else pl.String
 
 
 def plain(column: pl.Expr, kind: pl.DataType) -> Field:

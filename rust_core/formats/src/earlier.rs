@@ -5,10 +5,11 @@
 //! single records, and its phases, by which the sample of a file is judged once more.
 //! docs/upgrading.md lists the differences for users.
 
+use crate::columnar::Rows;
 use crate::detect::phases::Phases;
 use crate::detect::sample::{Findings, Head, TextStart};
 use crate::detect::{self, ColumnSample, Detected, Hints, banners, header, signatures, table};
-use crate::plan::{Layout, Marked, REVISION, Role, Rules, Table};
+use crate::plan::{Layout, Marked, Notice, REVISION, Role, Rules, Table};
 use crate::words::time::{self, SECOND};
 use crate::words::{self, Vocabulary, Word};
 use crate::{ApplyRules, InputError, Options, Plan, TimeUnit};
@@ -46,12 +47,20 @@ fn under_own_rules(mut options: Options) -> Result<Options, InputError> {
 }
 
 fn as_in_the_second(options: &mut Options) {
-    let words = Vocabulary { has_come: |_, _| true, date: |_, _| None, ..options.rules.words };
+    let words = Vocabulary {
+        has_come: |_, _| true,
+        date: |_, _| None,
+        unescape: |label| quick_xml::escape::unescape(label).unwrap_or(label.into()).into(),
+        ..options.rules.words
+    };
     options.rules = Rules {
         words,
-        heeds_gaps: false,
+        doubts_zeros_in_keys: false,
+        jetstream_notices: &[Notice::Error, Notice::Sync],
         reads_lists: false,
-        knows_dialects: false,
+        pajek_label_ends: &["\" "],
+        reads_two_modes: false,
+        reads_graphology: false,
         ..options.rules
     };
     // What was said of a topic's columns, words and times did not reach its export.
@@ -84,10 +93,14 @@ fn as_in_the_first(options: &mut Options) {
     options.rules = Rules {
         words,
         apply,
-        remembers_rows: false,
-        reads_types: false,
+        reads_keys: false,
+        null_ends_follow: false,
+        orders_truncates: false,
+        jetstream_notices: &[],
+        reads_connect_schemas: false,
+        reads_typed_ids: false,
         decodes_base64: false,
-        knows_all_frames: false,
+        reads_edge_attributes: false,
         ..options.rules
     };
     (options.key_column, options.is_export, options.exports_records) = (None, false, false);
@@ -160,13 +173,38 @@ fn by_header_alone(
 
 /// The plan for a table of columns, under the revision that the options name.
 pub fn plan_columns(table: &ColumnSample<'_>, options: &Options) -> Result<Detected, InputError> {
-    detect::plan_columns(table, options, phases(options))
+    // The first release took ids as polars spells them.
+    let is_first = options.rules.revision <= 1;
+    let table = ColumnSample { raw: if is_first { &[] } else { table.raw }, ..*table };
+    let mut found = detect::plan_columns(&table, options, phases(options))?;
+    if let Layout::Columnar(layout) = &mut found.plan.layout {
+        layout.trims_decimals &= !is_first;
+    }
+    Ok(found)
+}
+
+/// The plan for a table whose rows are the records of a change feed, likewise.
+pub fn plan_feed(head: &Rows, options: &Options) -> Result<Detected, InputError> {
+    detect::plan_feed(head, options, phases(options))
 }
 
 /// The plan for a text, likewise. `None` if the head is too short to tell.
-///
-/// One that an earlier release began goes on under the latest rules only if they lay it out alike.
 pub(crate) fn plan_text(
+    head: Head<'_>,
+    options: &Options,
+    hints: &Hints,
+) -> Result<Option<Detected>, InputError> {
+    let mut found = plan_begun_text(head, options, hints)?;
+    if let Some(Detected { plan, .. }) = &mut found
+        && let Layout::Text(_, Some(table)) = &mut plan.layout
+    {
+        table.skips_zeros &= plan.options.rules.revision > 2;
+    }
+    Ok(found)
+}
+
+/// One that an earlier release began goes on under the latest rules only if they lay it out alike.
+fn plan_begun_text(
     head: Head<'_>,
     options: &Options,
     hints: &Hints,

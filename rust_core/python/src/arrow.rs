@@ -3,6 +3,7 @@
 //! arrow-rs does the work, and only the capsule is ours: pyo3-arrow is no faster, and would take
 //! the module from 7 MB to 18 MB.
 
+use std::borrow::Cow;
 use std::ffi::CStr;
 use std::ops::Range;
 
@@ -12,12 +13,10 @@ use arrow_array::types::{
     Float32Type, Float64Type, Int8Type, Int16Type, Int32Type, Int64Type, UInt8Type, UInt16Type,
     UInt32Type, UInt64Type,
 };
-use arrow_array::{
-    Array, ArrayRef, ArrowPrimitiveType, RecordBatch, RecordBatchIterator, RecordBatchReader,
-};
+use arrow_array::{Array, ArrayRef, RecordBatch, RecordBatchIterator, RecordBatchReader};
 use arrow_schema::{ArrowError, DataType};
 use livescc_formats::Role;
-use livescc_formats::columnar::{Column, Rows, Value};
+use livescc_formats::columnar::{Column, Rows, Scratch, Value};
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
@@ -49,7 +48,7 @@ fn open_stream(source: &Bound<'_, PyAny>) -> PyResult<RecordBatchStreamReader> {
     unsafe { RecordBatchStreamReader::from_raw(stream) }.map_err(arrow_error)
 }
 
-/// A record batch whose columns go by our own names for their roles.
+/// A record batch whose columns go by our own names for their roles, or a feed's one `record`.
 pub fn read_rows(batch: &RecordBatch) -> PyResult<Rows> {
     let mut rows = Rows { len: batch.num_rows(), ..Rows::default() };
     for (field, array) in batch.schema_ref().fields().iter().zip(batch.columns()) {
@@ -57,12 +56,14 @@ pub fn read_rows(batch: &RecordBatch) -> PyResult<Rows> {
             rows.columns.push((role, Box::new(ArrowColumn::new(field.name(), array)?)));
         } else if field.name().starts_with("followee ") {
             rows.more.push(Box::new(ArrowColumn::new(field.name(), array)?));
+        } else if field.name() == "record" {
+            rows.records = Some(Box::new(ArrowColumn::new(field.name(), array)?));
         }
     }
     Ok(rows)
 }
 
-/// Beside integers. Bytes are the JSON of a nested value.
+/// Beside integers and the types that hold others.
 const READ_TYPES: [DataType; 8] = [
     DataType::Boolean,
     DataType::Utf8View,
@@ -74,75 +75,104 @@ const READ_TYPES: [DataType; 8] = [
     DataType::Null,
 ];
 
-pub struct ArrowColumn(ArrayRef);
+pub struct ArrowColumn {
+    array: ArrayRef,
+    /// A struct's fields, a list's items, or a map's keys and values.
+    inner: Vec<ArrowColumn>,
+    names: Vec<Cow<'static, str>>,
+}
 
 impl ArrowColumn {
     pub fn new(name: &str, array: &ArrayRef) -> PyResult<Self> {
-        match array.data_type() {
-            kind if kind.is_integer() || READ_TYPES.contains(kind) => Ok(Self(array.clone())),
-            kind => Err(PyTypeError::new_err(format!("column '{name}' cannot hold {kind}"))),
+        let mut names = Vec::new();
+        let inner = match array.data_type() {
+            DataType::Struct(fields) => {
+                names.extend(fields.iter().map(|field| field.name().clone().into()));
+                array.as_struct().columns()
+            }
+            DataType::LargeList(_) => std::slice::from_ref(array.as_list::<i64>().values()),
+            DataType::Map(..) => array.as_map().entries().columns(),
+            kind if kind.is_integer() || READ_TYPES.contains(kind) => &[],
+            kind => {
+                return Err(PyTypeError::new_err(format!("column '{name}' cannot hold {kind}")));
+            }
+        };
+        let inner = inner.iter().map(|inner| Self::new(name, inner)).collect::<PyResult<_>>()?;
+        Ok(Self { array: array.clone(), inner, names })
+    }
+
+    fn read_nested<'a>(
+        &'a self,
+        rows: Range<usize>,
+        values: &mut [Value<'a>],
+        scratch: &'a Scratch,
+    ) {
+        // Where a row's part of the inner columns begins.
+        let offset = |row: usize| match self.array.data_type() {
+            DataType::LargeList(_) => self.array.as_list::<i64>().offsets()[row] as usize,
+            DataType::Map(..) => self.array.as_map().offsets()[row] as usize,
+            _ => row,
+        };
+        let first = offset(rows.start);
+        let inner: Vec<_> =
+            self.inner.iter().map(|it| it.read(first..offset(rows.end), scratch)).collect();
+        for (row, value) in rows.zip(values) {
+            let part = |at: usize| &inner[at][offset(row) - first..offset(row + 1) - first];
+            *value = match self.array.data_type() {
+                DataType::LargeList(_) => Value::List(part(0)),
+                DataType::Map(..) => Value::map(part(0), part(1), scratch),
+                _ => {
+                    let fields = inner.iter().map(|field| field[row - first]);
+                    Value::record(&self.names, scratch.alloc_slice_fill_iter(fields), scratch)
+                }
+            };
         }
     }
 }
 
 impl Column for ArrowColumn {
-    fn read<'a>(&'a self, rows: Range<usize>, values: &mut Vec<Value<'a>>) {
-        fn numbers<'a, T: ArrowPrimitiveType>(
-            array: &'a dyn Array,
-            rows: Range<usize>,
-        ) -> impl Iterator<Item = T::Native> + 'a {
-            array.as_primitive::<T>().values()[rows].iter().copied()
+    fn read<'a>(&'a self, rows: Range<usize>, scratch: &'a Scratch) -> &'a [Value<'a>] {
+        let array = &*self.array;
+        macro_rules! each {
+            ($array:expr, $value:expr) => {{
+                let array = $array;
+                scratch.alloc_slice_fill_with(rows.len(), |at| $value(array.value(rows.start + at)))
+            }};
         }
-        let (array, all, start) = (&*self.0, rows.clone(), values.len());
         macro_rules! signed {
             ($kind:ty) => {
-                values.extend(numbers::<$kind>(array, all).map(|it| Value::Signed(it.into())))
+                each!(array.as_primitive::<$kind>(), |it| Value::Signed(i64::from(it)))
             };
         }
-        match array.data_type() {
-            DataType::Utf8View => {
-                let array = array.as_string_view();
-                values.extend(all.map(|row| Value::Text(array.value(row))));
-            }
-            DataType::Utf8 => {
-                values.extend(all.map(|row| Value::Text(array.as_string::<i32>().value(row))));
-            }
-            DataType::LargeUtf8 => {
-                values.extend(all.map(|row| Value::Text(array.as_string::<i64>().value(row))));
-            }
-            DataType::BinaryView => {
-                let json = |row| str::from_utf8(array.as_binary_view().value(row));
-                values.extend(all.map(|row| json(row).map_or(Value::Null, Value::Nested)));
-            }
-            DataType::Boolean => {
-                let word = |row| if array.as_boolean().value(row) { "true" } else { "false" };
-                values.extend(all.map(|row| Value::Nested(word(row))));
-            }
+        let values = match array.data_type() {
+            DataType::Utf8View => each!(array.as_string_view(), Value::Text),
+            DataType::Utf8 => each!(array.as_string::<i32>(), Value::Text),
+            DataType::LargeUtf8 => each!(array.as_string::<i64>(), Value::Text),
+            DataType::BinaryView => each!(array.as_binary_view(), Value::Bytes),
+            DataType::Boolean => each!(array.as_boolean(), Value::Bool),
             DataType::Int8 => signed!(Int8Type),
             DataType::Int16 => signed!(Int16Type),
             DataType::Int32 => signed!(Int32Type),
-            DataType::Int64 => signed!(Int64Type),
+            DataType::Int64 => each!(array.as_primitive::<Int64Type>(), Value::Signed),
             DataType::UInt8 => signed!(UInt8Type),
             DataType::UInt16 => signed!(UInt16Type),
             DataType::UInt32 => signed!(UInt32Type),
-            DataType::UInt64 => {
-                values.extend(numbers::<UInt64Type>(array, all).map(Value::Unsigned))
-            }
-            DataType::Float64 => {
-                values.extend(numbers::<Float64Type>(array, all).map(Value::Float))
-            }
-            DataType::Float32 => {
-                values.extend(numbers::<Float32Type>(array, all).map(Value::ShortFloat));
-            }
-            _ => values.extend(all.map(|_| Value::Null)),
+            DataType::UInt64 => each!(array.as_primitive::<UInt64Type>(), Value::Unsigned),
+            DataType::Float64 => each!(array.as_primitive::<Float64Type>(), Value::Float),
+            DataType::Float32 => each!(array.as_primitive::<Float32Type>(), Value::ShortFloat),
+            _ => scratch.alloc_slice_fill_copy(rows.len(), Value::Null),
+        };
+        if array.data_type().is_nested() {
+            self.read_nested(rows.clone(), values, scratch);
         }
         if let Some(nulls) = array.nulls().filter(|nulls| nulls.null_count() > 0) {
-            for (value, row) in values[start..].iter_mut().zip(rows) {
+            for (value, row) in values.iter_mut().zip(rows) {
                 if nulls.is_null(row) {
                     *value = Value::Null;
                 }
             }
         }
+        values
     }
 }
 

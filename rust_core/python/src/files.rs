@@ -36,6 +36,16 @@ impl Plan {
         Ok((Self(found.plan), found.warnings))
     }
 
+    #[staticmethod]
+    fn of_feed(
+        head: &Bound<'_, PyAny>,
+        options: &Bound<'_, PyAny>,
+    ) -> PyResult<(Self, Vec<String>)> {
+        let head = read_stream(head)?.first().map(read_rows).transpose()?.unwrap_or_default();
+        let found = earlier::plan_feed(&head, &read_options(options)?).map_err(input_error)?;
+        Ok((Self(found.plan), found.warnings))
+    }
+
     fn to_json(&self) -> String {
         self.0.to_json()
     }

@@ -13,7 +13,7 @@ use arrow_array::cast::AsArray;
 use arrow_array::types::{Int32Type, Int64Type, UInt32Type, UInt64Type};
 use arrow_array::{Array, ArrowPrimitiveType, RecordBatch};
 use arrow_schema::DataType;
-use livescc_formats::columnar::{self, Rows, Value};
+use livescc_formats::columnar::{self, Rows, Scratch, Value};
 use livescc_formats::{Cause, Chunk, Extra, Meaning, Options, Place, Reject, Role};
 use livescc_stream::events::{Event, Events, Op};
 use livescc_stream::ids::{MAX_NUMBER, UserId};
@@ -81,10 +81,11 @@ impl Frame {
             if chunk.events.ops().iter().any(|op| !op.is_edge()) {
                 self.check_users(&tables[*at], rows.clone(), *first)?;
             }
-            let is_text = |user: &UserId| self.integers && matches!(user, UserId::Text(_));
-            for user in chunk.events.users().iter().filter(is_text) {
-                as_integer(user)
-                    .map_err(|cause| self.no_integer(user, cause, &tables[*at], *first))?;
+            if self.integers {
+                for user in chunk.events.users().iter().filter(|it| matches!(it, UserId::Text(_))) {
+                    as_integer(user)
+                        .map_err(|cause| self.no_integer(user, cause, &tables[*at], *first))?;
+                }
             }
             Ok(plain_events(chunk, skips_ended))
         };
@@ -161,8 +162,10 @@ impl Frame {
     /// A frame all in our own words names a user under `user`, and never where the follower would be.
     fn check_users(&self, table: &Rows, rows: Range<usize>, first: usize) -> PyResult<()> {
         let own = |word: &Value| Op::ALL.into_iter().find(|op| *word == Value::Text(op.name()));
-        let ops: Option<Vec<_>> = values(table, Role::Op, rows.clone()).iter().map(own).collect();
-        let users = values(table, Role::User, rows.clone());
+        let scratch = &Scratch::new();
+        let [ops, users] =
+            [Role::Op, Role::User].map(|it| values(table, it, rows.clone(), scratch));
+        let ops: Option<Vec<_>> = ops.iter().map(own).collect();
         let lacks_user = |(at, op): &(usize, &Op)| {
             !op.is_edge() && matches!(users.get(*at), None | Some(Value::Null | Value::Text("")))
         };
@@ -185,22 +188,21 @@ impl Frame {
         let Some(role) = role.filter(|_| reject.cause != Cause::Malformed) else {
             return PyValueError::new_err(format!("row {row}: {}", reject.message));
         };
-        let cause =
-            match (role, values(table, role, row as usize - first..row as usize - first + 1).pop())
-            {
-                (Role::Op, Some(Value::Text(word))) => {
-                    let shown: String = word.chars().take(40).collect();
-                    let known = Op::ALL.map(Op::name).join(", ");
-                    format!("{shown:?} is none of {known}; op='none' makes a follow of every row")
-                }
-                (Role::Op, _) => "the operation is null".into(),
-                (Role::Weight, None) => "a follow needs the column, and the frame lacks it".into(),
-                (Role::Weight, _) if reject.cause == Cause::MissingField => {
-                    "the weight is null or NaN".into()
-                }
-                (Role::Weight, _) => reject.message.clone(),
-                (_, id) => bad_id(id).unwrap_or_else(|| reject.message.clone()),
-            };
+        let (at, scratch) = (row as usize - first, &Scratch::new());
+        let cause = match (role, values(table, role, at..at + 1, scratch).first().copied()) {
+            (Role::Op, Some(Value::Text(word))) => {
+                let shown: String = word.chars().take(40).collect();
+                let known = Op::ALL.map(Op::name).join(", ");
+                format!("{shown:?} is none of {known}; op='none' makes a follow of every row")
+            }
+            (Role::Op, _) => "the operation is null".into(),
+            (Role::Weight, None) => "a follow needs the column, and the frame lacks it".into(),
+            (Role::Weight, _) if reject.cause == Cause::MissingField => {
+                "the weight is null or NaN".into()
+            }
+            (Role::Weight, _) => reject.message.clone(),
+            (_, id) => bad_id(id).unwrap_or_else(|| reject.message.clone()),
+        };
         self.error(role, row as usize, cause)
     }
 
@@ -211,7 +213,9 @@ impl Frame {
             Value::Unsigned(id) => id.to_string() == user.to_string(),
             _ => false,
         };
-        let row_in = |role| Some((values(table, role, 0..table.len).iter().position(is_it)?, role));
+        let scratch = &Scratch::new();
+        let all = |role| values(table, role, 0..table.len, scratch);
+        let row_in = |role| Some((all(role).iter().position(is_it)?, role));
         let places = [Role::Follower, Role::Followee, Role::User].into_iter().filter_map(row_in);
         match places.min_by_key(|(row, _)| *row) {
             Some((row, role)) => self.error(role, first + row, cause),
@@ -234,12 +238,14 @@ fn bad_id(id: Option<Value<'_>>) -> Option<String> {
     }
 }
 
-fn values(table: &Rows, wanted: Role, rows: Range<usize>) -> Vec<Value<'_>> {
-    let mut values = Vec::new();
-    if let Some((_, column)) = table.columns.iter().find(|(role, _)| *role == wanted) {
-        column.read(rows, &mut values);
-    }
-    values
+fn values<'a>(
+    table: &'a Rows,
+    wanted: Role,
+    rows: Range<usize>,
+    scratch: &'a Scratch,
+) -> &'a [Value<'a>] {
+    let found = table.columns.iter().find(|(role, _)| *role == wanted);
+    found.map_or(&[], |(_, column)| column.read(rows, scratch))
 }
 
 type Ids<'a> = Cow<'a, [u64]>;

@@ -57,7 +57,7 @@ impl fmt::Display for UserId<'_> {
 }
 
 #[inline]
-fn plain_number(text: &str) -> Option<u64> {
+pub(crate) fn plain_number(text: &str) -> Option<u64> {
     let digits = text.as_bytes();
     // Nineteen digits cannot overflow a u64.
     if digits.len() > 19 || (digits.len() > 1 && digits[0] == b'0') {

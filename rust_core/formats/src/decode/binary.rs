@@ -1,5 +1,7 @@
 //! Names the binary records that we cannot read, so that the message can say what to do.
 
+use super::registry::is_protobuf;
+
 const WHAT_WE_READ: &str = "livescc reads Avro and Protobuf from Kafka, behind the id of a schema \
                             that is in the registry that --schema-registry names";
 
@@ -9,6 +11,11 @@ pub(crate) fn unframed(record: &[u8]) -> &[u8] {
         [0, _, _, _, _, b'{', .., b'}'] => &record[5..],
         _ => record,
     }
+}
+
+#[inline]
+pub(crate) fn unframed_text(record: &str) -> &str {
+    &record[record.len() - unframed(record.as_bytes()).len()..]
 }
 
 pub(crate) fn describe(record: &[u8]) -> Option<String> {
@@ -36,34 +43,4 @@ pub(crate) fn describe(record: &[u8]) -> Option<String> {
 
 pub(crate) fn is_control(byte: u8) -> bool {
     byte < 0x20 && !byte.is_ascii_whitespace()
-}
-
-/// Whether the bytes are a whole number of Protobuf fields.
-fn is_protobuf(mut message: &[u8]) -> bool {
-    let mut fields = 0;
-    while !message.is_empty() {
-        if skip_field(&mut message).is_none() {
-            return false;
-        }
-        fields += 1;
-    }
-    fields > 0
-}
-
-fn skip_field(message: &mut &[u8]) -> Option<()> {
-    let tag = varint(message).filter(|tag| tag >> 3 > 0)?;
-    let length = match tag & 7 {
-        0 => varint(message).map(|_| 0)?,
-        1 => 8,
-        2 => usize::try_from(varint(message)?).ok()?,
-        5 => 4,
-        _ => return None,
-    };
-    message.split_off(..length).map(|_| ())
-}
-
-fn varint(message: &mut &[u8]) -> Option<u64> {
-    let last = message.iter().take(10).position(|byte| byte & 0x80 == 0)?;
-    let bytes = message.split_off(..=last)?;
-    Some(bytes.iter().rev().fold(0, |number, byte| number << 7 | u64::from(byte & 0x7F)))
 }

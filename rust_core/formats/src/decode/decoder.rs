@@ -5,9 +5,11 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use super::binary;
 use super::delimited::PlainRows;
 use super::json::quick;
-use super::registry::{Framed, RecordReader, Schemas};
+use super::recipes::{Node, RecordReader};
+use super::registry::{Framed, SchemaList, Schemas};
 use super::row::builder::{Builder, Input};
 use super::row::kinds;
+use super::value::Scratch;
 use super::workers::Workers;
 use crate::batch::records::Span;
 use crate::batch::reject::Fault;
@@ -26,10 +28,17 @@ pub struct Decoder {
     used_code_page: AtomicBool,
     /// Whether our own field names and words mean what they usually do.
     has_fast_path: bool,
-    uses_templates: bool,
+    keeps_recipes: bool,
     workers: Workers,
     /// For the further columns of followees.
     more: Vec<Decoder>,
+}
+
+/// What a thread keeps from one record to the next.
+struct Readers<'a> {
+    records: RecordReader,
+    key_schemas: &'a SchemaList,
+    scratch: Scratch,
 }
 
 impl Decoder {
@@ -60,7 +69,7 @@ impl Decoder {
             allows_code_page,
             used_code_page: AtomicBool::new(false),
             has_fast_path,
-            uses_templates: true,
+            keeps_recipes: true,
             workers: Workers::new(1),
             more: Vec::new(),
         }
@@ -68,7 +77,7 @@ impl Decoder {
 
     /// For tests and benchmarks, which compare the two paths.
     pub fn without_fast_path(self) -> Self {
-        Self { has_fast_path: false, plain_rows: None, uses_templates: false, ..self }
+        Self { has_fast_path: false, plain_rows: None, keeps_recipes: false, ..self }
     }
 
     pub(crate) fn reads_table(&self) -> bool {
@@ -93,7 +102,7 @@ impl Decoder {
     pub fn decode_with(&self, records: &Records, schemas: Schemas, clock: Time) -> Chunk {
         let framed = schemas.with_headers_in_front(records);
         let records = framed.as_ref().unwrap_or(records);
-        let keyed = self.options.rules.remembers_rows.then_some(records);
+        let keyed = self.options.rules.reads_keys.then_some(records);
         self.decode_all(&records.bytes, &records.spans, keyed, &schemas, clock)
     }
 
@@ -109,9 +118,13 @@ impl Decoder {
         schemas: &Schemas,
         clock: Time,
     ) -> Chunk {
-        let decode = |first, spans| {
-            let keys = keyed.map(|records| (records, first));
-            self.decode_share(Input { bytes, spans, keys, at: 0 }, schemas, clock)
+        let decode = |first, spans: &[Span]| {
+            let reject = &|at: usize, fault| {
+                Reject::new(fault, &bytes[spans[at].bytes.clone()], spans[at].place)
+            };
+            let input = Input { len: spans.len(), reject, keys: keyed.map(|all| (all, first)) };
+            let columns = [self].into_iter().chain(&self.more);
+            kinds::join(columns.map(|it| it.decode_column(bytes, spans, input, schemas, clock)))
         };
         if self.workers.helpers() == 0 || spans.len() < 2 * SHARE {
             return decode(0, spans);
@@ -125,30 +138,21 @@ impl Decoder {
         chunk
     }
 
-    fn decode_share(&self, input: Input<'_>, schemas: &Schemas, clock: Time) -> Chunk {
-        if !self.options.bipartite {
-            return self.decode_column(input, schemas, clock).chunk;
-        }
-        let columns = [self].into_iter().chain(&self.more);
-        kinds::join(
-            columns.map(|it| it.decode_column(input, schemas, clock)).collect(),
-            |at, fault| {
-                let span = &input.spans[at];
-                Reject::new(fault, &input.bytes[span.bytes.clone()], span.place)
-            },
-        )
-    }
-
+    #[inline(never)]
     fn decode_column<'a>(
         &'a self,
+        bytes: &[u8],
+        spans: &[Span],
         input: Input<'a>,
         schemas: &Schemas,
         clock: Time,
     ) -> Builder<'a> {
-        let Input { bytes, spans, .. } = input;
-        let mut builder = Builder::new(&self.options, clock, spans.len());
-        builder.input = input;
-        let reader = &mut RecordReader::new(self.uses_templates, schemas);
+        let mut builder = Builder::new(&self.options, clock, input);
+        let reader = &mut Readers {
+            records: RecordReader::new(self.keeps_recipes),
+            key_schemas: &schemas.keys,
+            scratch: Scratch::new(),
+        };
         let start = spans.first().map_or(0, |span| span.bytes.start);
         let end = spans.last().map_or(0, |span| span.bytes.end);
         // One check of the whole share is several times cheaper than one for each record.
@@ -176,25 +180,24 @@ impl Decoder {
     }
 
     #[inline]
-    fn decode_framed<'s>(
+    fn decode_framed(
         &self,
-        record: Framed<'s, '_>,
-        reader: &mut RecordReader<'s>,
+        record: Framed<'_>,
+        reader: &mut Readers<'_>,
         builder: &mut Builder<'_>,
     ) -> Result<(), Fault> {
-        if self.has_fast_path
-            && !self.options.reads_weights
-            && let Some(pushed) = record.own_fields().and_then(|fields| fields.push(builder))
-        {
-            return pushed;
+        if self.has_fast_path && record.push_own(builder).is_some() {
+            return Ok(());
         }
-        reader.framed(record, builder)
+        reader.scratch.reset();
+        let Readers { records, key_schemas, scratch } = reader;
+        records.decode(record.read(scratch)?, key(builder, key_schemas, scratch), scratch, builder)
     }
 
     fn decode_bytes(
         &self,
         record: &[u8],
-        reader: &mut RecordReader<'_>,
+        reader: &mut Readers<'_>,
         builder: &mut Builder<'_>,
     ) -> Result<(), Fault> {
         if let Ok(text) = simdutf8::basic::from_utf8(binary::unframed(record)) {
@@ -214,19 +217,19 @@ impl Decoder {
     fn decode_text(
         &self,
         text: &str,
-        reader: &mut RecordReader<'_>,
+        reader: &mut Readers<'_>,
         builder: &mut Builder<'_>,
     ) -> Result<(), Fault> {
         let text = text.strip_prefix('\u{FEFF}').unwrap_or(text);
         if let Some(table) = &self.table {
-            return table.decode(text, self.plain_rows.as_ref(), builder);
+            return table.decode(text, self.plain_rows.as_ref(), &mut reader.scratch, builder);
         }
         if self.has_fast_path
             && let Some(written) = quick::parse(text)
         {
             return builder.push_written(written);
         }
-        match text[text.len() - binary::unframed(text.as_bytes()).len()..].trim_ascii() {
+        match binary::unframed_text(text).trim_ascii() {
             row if self.options.format == Format::Edges
                 && !row.is_empty()
                 && !row.starts_with('{') =>
@@ -234,11 +237,34 @@ impl Decoder {
                 if row.bytes().any(binary::is_control) {
                     return Err(Cause::Malformed.because("not an edge"));
                 }
-                Table::of_record(row, &self.options).decode(row, None, builder)
+                Table::of_record(row, &self.options).decode(row, None, &mut reader.scratch, builder)
             }
-            json => reader.json(json, builder),
+            json => {
+                reader.scratch.reset();
+                let Readers { records, key_schemas, scratch } = reader;
+                let key = key(builder, key_schemas, scratch);
+                records.decode(Node::Json(json), key, scratch, builder)
+            }
         }
     }
+}
+
+/// A key that does not fit its schema is taken as it is: a raw number can look like a frame.
+#[inline]
+fn key<'a, 'b: 'a>(
+    builder: &Builder<'b>,
+    schemas: &'a SchemaList,
+    scratch: &'a Scratch,
+) -> Option<Node<'a>> {
+    let (key, options) = (builder.key(), builder.options);
+    let has_rows = || {
+        matches!(options.format, Format::Auto | Format::Debezium) || options.key_column.is_some()
+    };
+    if key.is_empty() || !has_rows() {
+        return None;
+    }
+    let typed = schemas.find(key).and_then(|framed| framed.read(scratch).ok());
+    typed.or_else(|| str::from_utf8(binary::unframed(key)).ok().map(Node::Json))
 }
 
 /// Western European text has a few accented letters among plain ones; other code pages have runs.

@@ -3,7 +3,7 @@
 use memchr::{memchr, memchr_iter, memchr2};
 
 use super::delimited::closing_quote;
-use super::json::Nesting;
+use super::json::scan::Nesting;
 use crate::batch::records::Span;
 use crate::plan::{Delimiter, Framer, Framing};
 use crate::{MAX_RECORD_BYTES, Place};
@@ -36,8 +36,7 @@ impl Framer {
             },
         };
         let record = rest[..length].strip_suffix(b"\r").unwrap_or(&rest[..length]);
-        let place = if self.counts_rows { Place::Row(self.line) } else { Place::Line(self.line) };
-        let span = Span { bytes: self.at..self.at + record.len(), place };
+        let span = Span { bytes: self.at..self.at + record.len(), place: Place::Line(self.line) };
         self.at += rest.len().min(length + 1);
         self.line += 1 + inner_lines;
         Some(span)

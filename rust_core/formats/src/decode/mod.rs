@@ -1,7 +1,11 @@
 //! Reads by a plan. Each record gives one event, one reject or nothing.
 //!
-//! `json`, `registry` (Avro and Protobuf), `delimited` and `columnar` (Arrow) each find a record's
-//! cells, and `row` makes the event of them. `graphs` are the files that are read whole.
+//! ```text
+//! json, registry (Avro, Protobuf), columnar (Arrow) -> recipes -> cells -> row -> events
+//!                                     delimited, columnar (flat) ----^
+//! ```
+//!
+//! `graphs` are the files that are read whole.
 
 pub mod binary;
 pub mod columnar;
@@ -10,6 +14,8 @@ pub mod delimited;
 pub mod framing;
 pub mod graphs;
 pub mod json;
+pub mod recipes;
 pub mod registry;
 pub mod row;
+pub mod value;
 pub mod workers;

@@ -27,11 +27,11 @@ pub(crate) fn matrix_market<'a>(
     let mutual = words.iter().any(|word| word.ends_with("symmetric") || *word == "hermitian");
     let mut table = Table {
         mutual,
-        has_entries: !words.contains(&"pattern"),
+        skips_zeros: !words.contains(&"pattern"),
         ..Table::headerless(Delimiter::Blanks, None, options)
     };
     table.place_weights(options);
-    if options.reads_weights && (!table.has_entries || words.contains(&"complex")) {
+    if options.reads_weights && (!table.skips_zeros || words.contains(&"complex")) {
         return Err(banner.refuse("its entries are no weights; give --weights count"));
     }
     header::check_headerless(&table, size, options)?;

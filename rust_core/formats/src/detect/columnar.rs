@@ -5,9 +5,10 @@ use std::borrow::Cow;
 use super::phases::Phases;
 use super::roles::Roles;
 use super::sample::{Detected, Findings, Sample};
-use super::{Hints, idle, names};
+use super::{Hints, idle, names, times};
+use crate::columnar::Rows;
 use crate::plan::{Columnar, Layout, Role};
-use crate::{InputError, Options, TimeUnit};
+use crate::{InputError, Options, Plan, TimeUnit};
 
 /// A table's columns, and its first rows as text. With no rows, the names alone decide.
 pub struct ColumnSample<'a> {
@@ -19,6 +20,21 @@ pub struct ColumnSample<'a> {
     pub instants: &'a [usize],
     /// The columns of bytes that are no text.
     pub raw: &'a [usize],
+}
+
+/// Its rows name their own fields, so only the unit of their times is left to find.
+pub(crate) fn plan_feed(
+    head: &Rows,
+    options: &Options,
+    phases: &Phases,
+) -> Result<Detected, InputError> {
+    let mut findings = Findings::new(options.clone());
+    if options.timed_by().is_some() && options.time_unit == TimeUnit::Auto {
+        let decode = |plan: Plan| head.decode(0..head.len, 1, &plan.options, 0);
+        (phases.times)(&times::as_written(options, decode), "", &mut findings)?;
+    }
+    findings.warnings.extend(idle::unused(&Layout::Records, None, options, &Hints::default()));
+    Ok(findings.into_plan(Layout::Records))
 }
 
 pub(crate) fn plan(
@@ -54,14 +70,13 @@ pub(crate) fn plan(
         _ => {}
     }
     findings.options.key_column = columns[Role::Key].map(|at| names[at].clone());
-    let reads_types = findings.options.rules.reads_types;
     let ids = columns.iter().filter(|(role, _)| role.is_id()).map(|(_, at)| at);
-    let has_raw_ids = reads_types && ids.chain(&more).any(|at| table.raw.contains(at));
+    let has_raw_ids = ids.chain(&more).any(|at| table.raw.contains(at));
     if has_raw_ids {
         findings.understood.push("binary ids are spelled as UUIDs, or else in hexadecimal".into());
     }
     let names = columns.iter().map(|(role, &at)| (role, names[at].clone())).collect();
-    let layout = Columnar { names, has_raw_ids, trims_decimals: reads_types };
+    let layout = Columnar { names, has_raw_ids, trims_decimals: true };
     let layout = Layout::Columnar(layout.into());
     findings.warnings.extend(idle::unused(&layout, None, &findings.options, &Hints::default()));
     Ok(findings.into_plan(layout))

@@ -20,8 +20,6 @@ pub struct Hints {
     pub extension: String,
     /// The file's bytes on disk, or 0 for a pipe.
     pub size: usize,
-    /// The text is a table's nested rows as JSON Lines, so places are rows.
-    pub rows: bool,
     /// An earlier release, which stored no plan, has read a part of it under this revision.
     pub begun_under: Option<u32>,
     /// More text never keeps the caller waiting, so it may be asked for before a batch is given.

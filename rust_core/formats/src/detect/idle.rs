@@ -48,7 +48,7 @@ pub(crate) fn unused(
     let format = match (layout, feed) {
         (Layout::Graph(format), _) => format.name(),
         (_, Some(_)) => "a change feed",
-        (Layout::Columnar(_), _) => "Parquet or Arrow",
+        (Layout::Columnar(_) | Layout::Records, _) => "Parquet or Arrow",
         _ if is_table => "a table",
         _ => "JSON",
     };

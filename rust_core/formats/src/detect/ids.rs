@@ -106,8 +106,9 @@ pub(crate) fn odd_id(events: &Events, has_kinds: bool) -> Option<String> {
     let (mut words, mut first_word) = (0, None);
     for (at, id) in events.users().iter().enumerate() {
         let UserId::Text(id) = id else { continue };
-        let id = id.split_once(':').filter(|_| has_kinds).map_or(id, |(_, own)| own);
-        if is_formatted_number(id) {
+        let id = if has_kinds { id.split_once(':').map_or(id, |(_, own)| own) } else { id };
+        let is_name = id.as_bytes().first().is_some_and(u8::is_ascii_alphabetic);
+        if !is_name && is_formatted_number(id) {
             return Some(format!(
                 "the id \"{}\" looks like a number that a spreadsheet has reformatted, and is kept \
                  as written; if digits were lost, export the ids as text",
@@ -115,8 +116,9 @@ pub(crate) fn odd_id(events: &Events, has_kinds: bool) -> Option<String> {
             ));
         }
         // Followees of another kind may well be words where followers are numbers.
-        let is_word =
-            !id.trim_start_matches('-').bytes().all(|it| it.is_ascii_digit()) || id == "-";
+        let is_word = is_name
+            || !id.trim_start_matches('-').bytes().all(|it| it.is_ascii_digit())
+            || id == "-";
         if is_word && !(has_kinds && at % 2 == 1) {
             words += 1;
             first_word.get_or_insert(id);

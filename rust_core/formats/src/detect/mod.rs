@@ -29,7 +29,7 @@ pub(crate) mod table;
 mod times;
 
 pub use columnar::ColumnSample;
-pub(crate) use columnar::plan as plan_columns;
+pub(crate) use columnar::{plan as plan_columns, plan_feed};
 pub use hints::Hints;
 use phases::Phases;
 pub use sample::Detected;
@@ -37,7 +37,7 @@ use sample::{Findings, Head, Line, SampleRow, TextStart};
 
 use crate::decode::framing::line_end;
 use crate::plan::{Delimiter, Framer, Framing, Layout, Role};
-use crate::{Decoder, Format, InputError, Options, Plan, Time, TimeUnit, UNTIMED};
+use crate::{Decoder, Format, InputError, Options, Plan, TimeUnit};
 
 pub(crate) const LATEST: Phases = Phases {
     signature: |head| {
@@ -83,11 +83,14 @@ pub(crate) fn plan_text(
                 Some(table) => {
                     table.columns[Role::Time].and_then(|at| table.names.get(at)).cloned()
                 }
-                None if hints.rows => None,
-                None => objects::settle(head, framer.clone(), phases, &mut findings)?,
+                None => objects::settle(head, framer, phases, &mut findings)?,
             };
             if timed_by.is_some() && options.time_unit == TimeUnit::Auto {
-                let numbers = written_times(head, framer.clone(), &layout, &findings.options);
+                let spans: Vec<_> = head.records(framer).take(sample::MAX_ROWS).collect();
+                let numbers = times::as_written(&findings.options, |plan| {
+                    let plan = Plan { layout: layout.clone(), ..plan };
+                    Decoder::new(plan, 1).decode_spans(head.text, &spans, 0)
+                });
                 (phases.times)(&numbers, &time_name.unwrap_or_default(), &mut findings)?;
             }
             if table.as_ref().is_some_and(|table| table.mutual) {
@@ -115,12 +118,8 @@ fn find_layout(
     findings: &mut Findings,
 ) -> Result<Option<Layout>, InputError> {
     signatures::refuse_binary(head.text)?;
-    let (line_end, counts_rows) = (line_end(head.text), hints.rows);
-    let framer =
-        Framer { framing: Framing::Lines, line_end, counts_rows, at: 0, line: 1, items: None };
-    if hints.rows {
-        return Ok(Some(Layout::Text(framer, None)));
-    }
+    let line_end = line_end(head.text);
+    let framer = Framer { framing: Framing::Lines, line_end, at: 0, line: 1, items: None };
     if let Some(format) = (phases.signature)(&String::from_utf8_lossy(head.text))? {
         return Ok(Some(Layout::Graph(format)));
     }
@@ -136,22 +135,6 @@ fn find_layout(
         return Ok(has_record.then_some(Layout::Text(framer, None)));
     }
     (phases.lines)(TextStart { head, framer, lines, is_whole }, hints, phases, findings)
-}
-
-/// The times of the head's records. Read as microseconds, a number comes out as it was written.
-fn written_times(
-    head: Head<'_>,
-    mut framer: Framer,
-    layout: &Layout,
-    options: &Options,
-) -> Vec<i64> {
-    let spans = std::iter::from_fn(|| framer.next(head.text, head.is_all));
-    let spans: Vec<_> = spans.take(sample::MAX_ROWS).collect();
-    let options = Options { time_unit: TimeUnit::Us, max_time: Some(Time::MAX), ..options.clone() };
-    let plan = Plan { layout: layout.clone(), ..Plan::of_records(options) };
-    let mut times = Decoder::new(plan, 1).decode_spans(head.text, &spans, 0).times;
-    times.retain(|&time| time != UNTIMED);
-    times
 }
 
 /// Whether a line is a header with usual names.

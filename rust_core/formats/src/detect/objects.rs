@@ -17,11 +17,11 @@ const MAX_FIELDS: usize = 64;
 /// Gives the name of the field that holds the time, if that is known.
 pub(crate) fn settle(
     head: Head<'_>,
-    mut framer: Framer,
+    framer: &Framer,
     phases: &Phases,
     findings: &mut Findings,
 ) -> Result<Option<String>, InputError> {
-    let records = std::iter::from_fn(|| framer.next(head.text, head.is_all));
+    let records = head.records(framer);
     let mut objects =
         records.filter_map(|span| serde_json::from_slice(&head.text[span.bytes]).ok());
     let Some(first): Option<Map<String, Value>> = objects.next() else { return Ok(None) };

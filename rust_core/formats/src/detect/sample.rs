@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use foldhash::HashSet;
 
+use crate::batch::records::Span;
 use crate::batch::reject::excerpt;
 use crate::decode::delimited::after_comment_mark;
 use crate::plan::{Delimiter, Framer, Layout, Plan, Role, Table};
@@ -23,6 +24,13 @@ pub(crate) struct Head<'a> {
     pub has_more: bool,
     /// The file or the user has said what the encoding is.
     pub has_encoding: bool,
+}
+
+impl Head<'_> {
+    pub fn records(self, framer: &Framer) -> impl Iterator<Item = Span> {
+        let mut framer = framer.clone();
+        std::iter::from_fn(move || framer.next(self.text, self.is_all))
+    }
 }
 
 pub(crate) struct TextStart<'a> {
@@ -171,6 +179,7 @@ impl<'a> Sample<'a> {
 }
 
 /// What a sample has shown.
+#[derive(Default)]
 pub(crate) struct Findings {
     /// The user's, with what the sample has settled.
     pub options: Options,
@@ -188,15 +197,7 @@ pub(crate) struct Findings {
 
 impl Findings {
     pub fn new(options: Options) -> Self {
-        Self {
-            options,
-            understood: Vec::new(),
-            warnings: Vec::new(),
-            skips_ended: false,
-            removed_by: None,
-            feed: None,
-            has_objects: false,
-        }
+        Self { options, ..Self::default() }
     }
 
     pub fn into_plan(self, layout: Layout) -> Detected {

@@ -2,10 +2,18 @@
 
 use super::sample::Findings;
 use crate::time::{SECOND, SPREADSHEET_1970, date_digits};
-use crate::{InputError, Time, TimeUnit};
+use crate::{Chunk, InputError, Options, Plan, Time, TimeUnit, UNTIMED};
 
 const HOUR: Time = 3600 * SECOND;
 const DAY: Time = 24 * HOUR;
+
+/// The times of a sample's records. Read as microseconds, a number comes out as it was written.
+pub(super) fn as_written(options: &Options, decode: impl FnOnce(Plan) -> Chunk) -> Vec<i64> {
+    let options = Options { time_unit: TimeUnit::Us, max_time: Some(Time::MAX), ..options.clone() };
+    let mut times = decode(Plan::of_records(options)).times;
+    times.retain(|&time| time != UNTIMED);
+    times
+}
 
 /// `numbers` are the times as written, without their fractions. `name` is their column's, if any.
 pub(crate) fn settle(

@@ -9,7 +9,8 @@ use super::roles::{ByRole, Columns};
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Layout {
-    /// Each record comes by itself and names its own fields, as in a topic.
+    /// Each record comes by itself and names its own fields, as in a topic or a table of
+    /// nested rows.
     #[default]
     Records,
     /// The framer stands at the first record. Without a table, records are JSON.
@@ -46,7 +47,6 @@ pub enum Framing {
 pub struct Framer {
     pub framing: Framing,
     pub line_end: u8,
-    pub counts_rows: bool,
     /// Where the next record is looked for, and the number of that line.
     pub at: usize,
     pub line: u64,
@@ -99,9 +99,9 @@ pub struct Table {
     pub floats: bool,
     pub is_ruled: bool,
     pub has_attributes: bool,
-    /// What follows the ends is a matrix's entry, which may be zero.
+    /// What follows the ends is a matrix's entry, and one of zero is no edge.
     #[serde(default)]
-    pub has_entries: bool,
+    pub skips_zeros: bool,
     /// The table as each further column of followees is read from it.
     #[serde(default)]
     pub more: Vec<Table>,

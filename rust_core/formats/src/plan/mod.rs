@@ -13,7 +13,7 @@ pub use layout::{
 };
 pub use options::{Base64Ids, Format, NONE, Options, Times};
 pub use roles::{ByRole, Columns, Role};
-pub use rules::{REVISION, Rules};
+pub use rules::{Notice, REVISION, Rules};
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]

@@ -11,38 +11,47 @@ use crate::words::Vocabulary;
 /// The latest revision.
 pub const REVISION: u32 = 3;
 
+/// A message of Jetstream that is about no record.
+#[derive(Clone, Copy, Debug)]
+pub enum Notice {
+    Error,
+    OutdatedCursor,
+    Sync,
+}
+
 #[derive(Clone, Copy, Debug, Deserialize, Serialize)]
-#[serde(default, deny_unknown_fields)]
+#[serde(from = "Revisions", into = "Revisions")]
 pub struct Rules {
     pub revision: u32,
     /// The revision that the history began under, which settled how its ids are spelled.
     pub first_revision: u32,
-    #[serde(skip)]
     pub(crate) words: Vocabulary,
-    #[serde(skip)]
     pub(crate) apply: ApplyRules,
     /// A record's key and partition are read, so a change need not show the whole row before it.
-    #[serde(skip)]
-    pub(crate) remembers_rows: bool,
-    /// A value has the type that its schema or its look gives it, and is not taken as written.
-    #[serde(skip)]
-    pub(crate) reads_types: bool,
+    pub(crate) reads_keys: bool,
+    /// An update that leaves one end null ends the follow, and is no reject.
+    pub(crate) null_ends_follow: bool,
+    /// A truncate has its place in the database's log.
+    pub(crate) orders_truncates: bool,
+    /// A zero in a delete's key may stand for a column that was not logged.
+    pub(crate) doubts_zeros_in_keys: bool,
+    /// Those that are known, by precedence. Any other is passed over.
+    pub(crate) jetstream_notices: &'static [Notice],
+    pub(crate) reads_connect_schemas: bool,
+    /// An id that is written as a float, or as a decimal with its scale, stands for its digits.
+    pub(crate) reads_typed_ids: bool,
     /// An id in base64 is decoded if a schema says so, and stops the run if it only looks so.
-    #[serde(skip)]
     pub(crate) decodes_base64: bool,
-    /// Jetstream's `#sync` and its error frames are known.
-    #[serde(skip)]
-    pub(crate) knows_all_frames: bool,
-    /// A feed's signs of lost events are heeded: zeros for a key, and Jetstream's `OutdatedCursor`.
-    #[serde(skip)]
-    pub(crate) heeds_gaps: bool,
     /// An array in the followee's place gives an event for each of its ids.
-    #[serde(skip)]
     pub(crate) reads_lists: bool,
-    /// A matrix's zero is no edge, and a node's name may stand before a tab, hold any entity, or be
-    /// a `key`.
-    #[serde(skip)]
-    pub(crate) knows_dialects: bool,
+    /// networkx's dictionary may follow an edge in a topic.
+    pub(crate) reads_edge_attributes: bool,
+    /// What may end a label in quotes.
+    pub(crate) pajek_label_ends: &'static [&'static str],
+    /// In Pajek, the columns of a two-mode matrix are the vertices of the second mode.
+    pub(crate) reads_two_modes: bool,
+    /// In node-link JSON, a node may go by a `key`, and a link or the options may say `undirected`.
+    pub(crate) reads_graphology: bool,
 }
 
 impl Default for Rules {
@@ -52,13 +61,45 @@ impl Default for Rules {
             first_revision: REVISION,
             words: Vocabulary::LATEST,
             apply: ApplyRules::default(),
-            remembers_rows: true,
-            reads_types: true,
+            reads_keys: true,
+            null_ends_follow: true,
+            orders_truncates: true,
+            doubts_zeros_in_keys: true,
+            jetstream_notices: &[Notice::Error, Notice::OutdatedCursor, Notice::Sync],
+            reads_connect_schemas: true,
+            reads_typed_ids: true,
             decodes_base64: true,
-            knows_all_frames: true,
-            heeds_gaps: true,
             reads_lists: true,
-            knows_dialects: true,
+            reads_edge_attributes: true,
+            pajek_label_ends: &["\" ", "\"\t"],
+            reads_two_modes: true,
+            reads_graphology: true,
         }
+    }
+}
+
+/// All that is stored of the rules.
+#[derive(Deserialize, Serialize)]
+#[serde(default, deny_unknown_fields)]
+struct Revisions {
+    revision: u32,
+    first_revision: u32,
+}
+
+impl Default for Revisions {
+    fn default() -> Self {
+        Rules::default().into()
+    }
+}
+
+impl From<Rules> for Revisions {
+    fn from(Rules { revision, first_revision, .. }: Rules) -> Self {
+        Self { revision, first_revision }
+    }
+}
+
+impl From<Revisions> for Rules {
+    fn from(Revisions { revision, first_revision }: Revisions) -> Self {
+        Self { revision, first_revision, ..Self::default() }
     }
 }

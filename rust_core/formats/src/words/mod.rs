@@ -3,6 +3,7 @@
 //! Decoders reach them through a [`Vocabulary`], so that a replay can be given an earlier one.
 
 pub mod dates;
+mod entities;
 mod names;
 mod operations;
 pub mod time;
@@ -33,6 +34,8 @@ pub struct Vocabulary {
     pub fillers: fn([&str; 2]) -> usize,
     pub time: fn(&str, TimeUnit) -> Option<Time>,
     pub date: fn(&str, Option<DateOrder>) -> Option<Time>,
+    /// Of a node's label in GML or Pajek.
+    pub unescape: fn(&str) -> String,
 }
 
 impl Vocabulary {
@@ -45,5 +48,6 @@ impl Vocabulary {
         fillers,
         time: time::parse,
         date: dates::parse,
+        unescape: entities::unescape,
     };
 }

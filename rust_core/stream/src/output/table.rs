@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use livescc_formats::columnar::{Column, Value};
+use livescc_formats::columnar::{Column, Scratch, Value};
 use livescc_formats::needs_formula_guard;
 
 #[derive(Clone, Copy)]
@@ -33,22 +33,24 @@ pub fn write_rows(
     };
     let prefixes: Vec<_> = columns.iter().enumerate().map(prefix).collect();
     let end: &[u8] = if matches!(style, Style::JsonLines) { b"}\n" } else { b"\n" };
-    let mut block = vec![Vec::new(); columns.len()];
+    let mut scratch = Scratch::new();
     for start in rows.clone().step_by(BLOCK) {
         let length = BLOCK.min(rows.end - start);
-        for (values, (_, column)) in block.iter_mut().zip(columns) {
-            values.clear();
-            column.read(start..start + length, values);
-        }
+        scratch.reset();
+        let block: Vec<_> =
+            columns.iter().map(|(_, it)| it.read(start..start + length, &scratch)).collect();
         for row in 0..length {
             for (values, prefix) in block.iter().zip(&prefixes) {
                 out.extend_from_slice(prefix);
-                match (values[row], style) {
+                match (&values[row], style) {
                     (Value::Null, Style::Delimited { .. }) => {}
+                    (Value::Text(text), Style::Delimited { separator, guards_formulas }) => {
+                        write_field(out, text, separator, guards_formulas);
+                    }
                     (
-                        Value::Text(text) | Value::Nested(text),
-                        Style::Delimited { separator, guards_formulas },
-                    ) => write_field(out, text, separator, guards_formulas),
+                        nested @ (Value::List(_) | Value::Record(_)),
+                        Style::Delimited { separator, .. },
+                    ) => write_field(out, &nested.to_json(), separator, false),
                     (value, _) => value.write_json(out),
                 }
             }

@@ -5,9 +5,11 @@ mod quick;
 use std::borrow::Cow;
 
 pub(crate) use self::quick::PlainRows;
+use super::json::scan::length_before;
 use super::row::builder::Builder;
 use super::row::cell::{Cell, Row};
 use super::row::columns::numbered;
+use super::value::Scratch;
 use crate::batch::reject::{Fault, excerpt};
 use crate::plan::{Columns, Delimiter, Marked, Missing, Role, Table};
 use crate::words::{self, Float, folded};
@@ -96,9 +98,9 @@ pub(crate) fn after_comment_mark(line: &str) -> Option<&str> {
 pub(crate) fn closing_quote(text: &[u8]) -> Option<usize> {
     let mut at = 0;
     loop {
-        at += memchr::memchr(b'"', &text[at..])?;
+        at += length_before([b'"'; 2], &text[at..]);
         if text.get(at + 1) != Some(&b'"') {
-            return Some(at);
+            return (at < text.len()).then_some(at);
         }
         at += 2;
     }
@@ -179,7 +181,7 @@ impl Table {
             floats: false,
             is_ruled: false,
             has_attributes: false,
-            has_entries: false,
+            skips_zeros: false,
             more: Vec::new(),
         }
     }
@@ -198,7 +200,8 @@ impl Table {
 
     /// For a Kafka record, which has no file around it to tell the delimiter from.
     pub fn of_record(record: &str, options: &Options) -> Self {
-        let edge = if options.rules.reads_types { without_attributes(record) } else { record };
+        let edge =
+            if options.rules.reads_edge_attributes { without_attributes(record) } else { record };
         let splits = |delimiter: &Delimiter| edge.bytes().any(|byte| delimiter.is(byte));
         let delimiter = Delimiter::USUAL.into_iter().find(splits).unwrap_or(Delimiter::Blanks);
         let has_attributes = edge.len() < record.len();
@@ -223,9 +226,10 @@ impl Table {
         &self,
         line: &str,
         fast_path: Option<&PlainRows>,
+        scratch: &mut Scratch,
         builder: &mut Builder<'_>,
     ) -> Result<(), Fault> {
-        if self.has_entries && builder.options.rules.knows_dialects && has_zero_entry(line) {
+        if self.skips_zeros && has_zero_entry(line) {
             return Ok(());
         }
         let is_id = |id: &str, role| {
@@ -235,11 +239,17 @@ impl Table {
         };
         match fast_path.and_then(|rows| rows.parse(line, is_id)) {
             Some(written) => builder.push_written(written),
-            None => self.decode_any(line, builder),
+            None => self.decode_any(line, scratch, builder),
         }
     }
 
-    fn decode_any(&self, line: &str, builder: &mut Builder<'_>) -> Result<(), Fault> {
+    fn decode_any(
+        &self,
+        line: &str,
+        scratch: &mut Scratch,
+        builder: &mut Builder<'_>,
+    ) -> Result<(), Fault> {
+        scratch.reset();
         if self.is_comment(line)? || (self.is_ruled && is_ruling(line)) {
             return Ok(());
         }
@@ -248,7 +258,7 @@ impl Table {
         let (mut row, mut filled) = (Row::default(), 0);
         if self.has_attributes && builder.options.reads_weights {
             let weight = attribute(attributes, builder.options.weight_name());
-            row[Role::Weight] = Cell::Text(weight.unwrap_or_default().into());
+            row[Role::Weight] = Cell::Text(weight.unwrap_or_default());
         }
         for (position, field) in self.delimiter.split(line).enumerate() {
             let field = field?;
@@ -256,7 +266,10 @@ impl Table {
                 filled = position + 1;
             }
             if let Some(role) = self.columns.role_at(position) {
-                row[role] = Cell::Text(field);
+                row[role] = match field {
+                    Cow::Borrowed(text) => Cell::Text(text),
+                    Cow::Owned(text) => Cell::copied(&text, scratch),
+                };
             }
         }
         if filled == 0 || self.repeats_header(&row) {
@@ -264,9 +277,9 @@ impl Table {
         }
         self.check_width(filled, &mut row)?;
         for role in [Role::Follower, Role::Followee, Role::User] {
-            if let Cell::Text(id) = &row[role]
+            if let Cell::Text(id) = row[role]
                 && self.could_be_disguised(id)
-                && let Some(cell) = self.undisguised(line, id, role)?
+                && let Some(cell) = self.undisguised(line, id, role, scratch)?
             {
                 row[role] = cell;
             }
@@ -276,7 +289,7 @@ impl Table {
                 if let Cell::Text(id) = &mut row[role]
                     && is_guarded(id)
                 {
-                    id.to_mut().remove(0);
+                    *id = &id[1..];
                 }
             }
         }
@@ -335,8 +348,8 @@ impl Table {
             let message = format!("{filled} values under a header of {}", self.names.len());
             return Err(Cause::Malformed.because(message));
         }
-        if self.columns[Role::Op].is_some() && row[Role::Op] == Cell::Missing {
-            row[Role::Op] = Cell::Text("".into());
+        if self.columns[Role::Op].is_some() && row[Role::Op].is_missing() {
+            row[Role::Op] = Cell::Text("");
         }
         Ok(())
     }
@@ -354,12 +367,13 @@ impl Table {
     }
 
     /// What an id stands for, if not for itself.
-    fn undisguised(
+    fn undisguised<'a>(
         &self,
         line: &str,
         id: &str,
         role: Role,
-    ) -> Result<Option<Cell<'static>>, Fault> {
+        scratch: &'a Scratch,
+    ) -> Result<Option<Cell<'a>>, Fault> {
         let is_missing = match &self.missing {
             Missing::Given(marks) => marks.iter().any(|mark| mark == id),
             Missing::Escaped => id == "\\N",
@@ -369,7 +383,7 @@ impl Table {
         };
         match words::float(id).filter(|_| self.floats) {
             _ if is_missing => Ok(Some(Cell::Missing)),
-            Some(Float::Whole(number)) => Ok(Some(Cell::Text(number.to_string().into()))),
+            Some(Float::Whole(number)) => Ok(Some(Cell::copied(&number.to_string(), scratch))),
             Some(Float::Rounded) => Err(Cause::BadId.because(format!(
                 "the {} {} was saved as a float, perhaps by a spreadsheet, and may have lost digits; export the ids as text",
                 role.name(),

@@ -3,7 +3,7 @@
 //! It takes only rows with no padding or escapes, which make a plain follow or unfollow. All else
 //! is left to `Table`, which is the definition; tests/formats/test_tables.py holds the two equal.
 
-use crate::decode::json::scan::{equal, length_until};
+use crate::decode::json::scan::length_before;
 use crate::decode::row::builder::Written;
 use crate::events::{Event, Op};
 use crate::ids::UserId;
@@ -103,11 +103,4 @@ fn says_nothing(value: &str, role: Role) -> bool {
             | (Role::Active | Role::Directed, "true" | "t" | "1")
             | (Role::Status, "active")
     )
-}
-
-/// How many bytes come before either of two.
-#[inline]
-fn length_before(stops: [u8; 2], bytes: &[u8]) -> usize {
-    let flags = |word| stops.map(|byte| equal(word, byte)).into_iter().fold(0, |all, it| all | it);
-    length_until(bytes, flags, |byte| byte == stops[0] || byte == stops[1])
 }

@@ -8,7 +8,7 @@ use crate::batch::reject::excerpt;
 use crate::decode::framing::{line_at, line_end};
 use crate::events::{Event, Op};
 use crate::ids::UserId;
-use crate::plan::Delimiter;
+use crate::plan::{Delimiter, Rules};
 use crate::words::weights;
 use crate::{Chunk, Extra, Options};
 
@@ -26,8 +26,7 @@ struct ListedNode {
 
 #[derive(Default)]
 pub(super) struct Listing {
-    /// As the rules have it.
-    pub knows_dialects: bool,
+    pub rules: Rules,
     /// The attribute that holds an edge's weight, if weights are read.
     pub weight_name: Option<String>,
     most_nodes: usize,
@@ -44,7 +43,7 @@ pub(super) struct Listing {
 impl Listing {
     pub fn new(file_bytes: usize, options: &Options) -> Self {
         Self {
-            knows_dialects: options.rules.knows_dialects,
+            rules: options.rules,
             weight_name: options.reads_weights.then(|| options.weight_name().into()),
             most_nodes: file_bytes + UNLISTED_NODES,
             ..Self::default()
@@ -83,10 +82,7 @@ impl Listing {
 
     /// For a label that may hold entities, such as `&amp;`.
     pub fn escaped_label(&mut self, id: &str, label: &str) -> Reading {
-        match quick_xml::escape::unescape(label) {
-            Err(_) if self.knows_dialects => self.label(id, &super::entities::unescape(label)),
-            plain => self.label(id, &plain.unwrap_or(label.into())),
-        }
+        self.label(id, &(self.rules.words.unescape)(label))
     }
 
     pub fn edge(&mut self, from: &str, to: &str, is_mutual: bool) -> Reading {

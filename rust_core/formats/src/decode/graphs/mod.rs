@@ -3,7 +3,6 @@
 //! An edge may name a node that is declared later, so such a file is read whole. Any fault in it
 //! refuses the file.
 
-mod entities;
 mod gml;
 mod grids;
 mod listing;

@@ -46,11 +46,12 @@ struct JsonLink<'a> {
 
 pub(super) fn read(json: &str, listing: &mut Listing) -> Reading {
     let graph: JsonGraph<'_> = serde_json::from_str(json).map_err(|error| error.to_string())?;
+    let reads_graphology = listing.rules.reads_graphology;
     let text = |value: &RawValue| {
         serde_json::from_str::<String>(value.get()).unwrap_or_else(|_| value.get().to_owned())
     };
     for (position, node) in graph.nodes.iter().enumerate() {
-        match node.id.or(node.key.filter(|_| node.name.is_none() && listing.knows_dialects)) {
+        match node.id.or(node.key.filter(|_| node.name.is_none() && reads_graphology)) {
             Some(id) => listing.node(&text(id)).map(drop),
             // Links then name a node by its position.
             None => listing.label(&position.to_string(), &node.name.map(text).unwrap_or_default()),
@@ -67,7 +68,7 @@ pub(super) fn read(json: &str, listing: &mut Listing) -> Reading {
     });
     (1..).zip(&graph.links).try_for_each(|(number, link): (u64, _)| {
         let says_so = link.undirected == true || graph.options["type"] == "undirected";
-        let is_mutual = graph.directed == Some(false) || (says_so && listing.knows_dialects);
+        let is_mutual = graph.directed == Some(false) || (says_so && reads_graphology);
         listing
             .declared_edge(&text(link.source), &text(link.target), is_mutual)
             .and_then(|()| listing.weigh(weights.next().flatten().as_deref()))

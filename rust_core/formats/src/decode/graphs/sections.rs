@@ -44,7 +44,7 @@ pub(super) fn pajek(text: &str, listing: &mut Listing) -> Reading {
                     first_mode = words
                         .next()
                         .and_then(|it| count(it).ok())
-                        .filter(|_| listing.knows_dialects)
+                        .filter(|_| listing.rules.reads_two_modes)
                         .unwrap_or(0);
                     Section::Vertices
                 }
@@ -64,8 +64,8 @@ pub(super) fn pajek(text: &str, listing: &mut Listing) -> Reading {
                 let rest = line.trim_start()[first.len()..].trim_start();
                 let label = match rest.strip_prefix('"') {
                     Some(quoted) => {
-                        let before_tab = quoted.find("\"\t").filter(|_| listing.knows_dialects);
-                        let end = quoted.find("\" ").into_iter().chain(before_tab).min();
+                        let ends = listing.rules.pajek_label_ends.iter();
+                        let end = ends.filter_map(|end| quoted.find(end)).min();
                         end.map_or(quoted.trim_end_matches(['"', ' ']), |end| &quoted[..end])
                     }
                     None => words.next().unwrap_or_default(),

@@ -1,7 +1,7 @@
 //! The fast path for our own JSON events.
 //!
 //! It takes only objects of our six fields, with no escapes, that make a good event. All else
-//! is left to `JsonReader`, which is the definition; the `record` fuzz target holds the two equal.
+//! is left to `RecordReader`, which is the definition; the `record` fuzz target holds the two equal.
 
 use super::scan::plain_length;
 use crate::decode::row::builder::Written;

@@ -51,11 +51,7 @@ fn number_length(bytes: &[u8]) -> Option<usize> {
 
 /// The first byte that `stops`, eight at a step. Only the lowest bit that `flags` sets need be sure.
 #[inline(always)]
-pub(crate) fn length_until(
-    bytes: &[u8],
-    flags: impl Fn(u64) -> u64,
-    stops: impl Fn(u8) -> bool,
-) -> usize {
+fn length_until(bytes: &[u8], flags: impl Fn(u64) -> u64, stops: impl Fn(u8) -> bool) -> usize {
     let (words, tail) = bytes.as_chunks();
     for (index, word) in words.iter().enumerate() {
         let flags = flags(u64::from_le_bytes(*word));
@@ -77,9 +73,15 @@ fn digits_length(bytes: &[u8]) -> usize {
 
 /// How many bytes come before a quote, a backslash or a control character.
 #[inline(always)]
-pub(super) fn plain_length(bytes: &[u8]) -> usize {
+pub(crate) fn plain_length(bytes: &[u8]) -> usize {
     let flags = |word| equal(word, b'"') | equal(word, b'\\') | below(word, 0x20);
     length_until(bytes, flags, |byte| matches!(byte, b'"' | b'\\' | ..0x20))
+}
+
+/// How many bytes come before either of two. Values are too short for `memchr` to pay.
+#[inline(always)]
+pub(crate) fn length_before([one, other]: [u8; 2], bytes: &[u8]) -> usize {
+    length_until(bytes, |word| equal(word, one) | equal(word, other), |it| it == one || it == other)
 }
 
 #[inline(always)]
@@ -88,11 +90,11 @@ fn below(word: u64, limit: u64) -> u64 {
 }
 
 #[inline(always)]
-pub(crate) fn equal(word: u64, byte: u8) -> u64 {
+fn equal(word: u64, byte: u8) -> u64 {
     below(word ^ (ONES * u64::from(byte)), 1)
 }
 
-pub(super) fn nests_too_deep(json: &[u8]) -> bool {
+pub(crate) fn nests_too_deep(json: &[u8]) -> bool {
     if memchr::memchr2_iter(b'{', b'[', json).nth(MAX_NESTING).is_none() {
         return false;
     }

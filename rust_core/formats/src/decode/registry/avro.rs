@@ -2,15 +2,20 @@
 
 use serde::Deserialize;
 
-use super::outline::Outline;
-use super::quick::OwnFields;
-use super::value::{self, Misfit, Name, Unread, Value};
+use super::OwnFields;
+use super::bytes::{Misfit, Unread, text};
+use super::names::{Name, Names, envelope_source};
+use super::tree::Tree;
+use crate::decode::value::Value;
 
 /// Types refer to each other by their place in `types`, so that one can hold itself.
 #[derive(Deserialize)]
 pub struct Schema {
     types: Vec<Type>,
     root: usize,
+    /// For each type.
+    #[serde(skip)]
+    names: Vec<Names>,
 }
 
 #[derive(Deserialize)]
@@ -58,7 +63,7 @@ impl Schema {
         };
         let source_of = |at: usize| {
             let Type::Record(fields) = &self.types[at] else { return None };
-            Some(fields[value::envelope_source(fields.iter().map(|(name, _)| name))?].1)
+            Some(fields[envelope_source(fields.iter().map(|(name, _)| name))?].1)
         };
         let sources = branches(self.root).into_iter().filter_map(source_of).flat_map(branches);
         for at in sources.collect::<Vec<_>>() {
@@ -66,92 +71,106 @@ impl Schema {
                 fields.iter_mut().for_each(|(name, _)| name.leave_out_if_unread());
             }
         }
+        let names = |kind: &Type| match kind {
+            Type::Record(fields) => fields.iter().map(|(name, _)| name).collect(),
+            _ => Names::default(),
+        };
+        self.names = self.types.iter().map(names).collect();
     }
 
-    pub(super) fn outline<'s>(&'s self, body: &[u8], out: &mut Outline<'s>) -> Result<(), Misfit> {
+    pub(super) fn read<'a>(
+        &'a self,
+        body: &'a [u8],
+        tree: &mut Tree<'a>,
+    ) -> Result<Value<'a>, Misfit> {
         let mut input = Unread(body);
-        self.write(self.root, &mut input, out)?;
-        if input.0.is_empty() { Ok(()) } else { Err(Misfit::LeftOver) }
+        let value = self.value(self.root, &mut input, tree)?;
+        if input.0.is_empty() { Ok(value) } else { Err(Misfit::LeftOver) }
     }
 
     #[inline]
-    pub(super) fn own_fields<'a>(&'a self, body: &'a [u8]) -> Option<OwnFields<'a>> {
-        let (input, mut found) = (&mut Unread(body), OwnFields::default());
-        let Type::Record(fields) = self.branch(self.root, input).ok()? else { return None };
+    pub(super) fn own_fields<'a>(&'a self, body: &'a [u8], own: &mut OwnFields<'a>) -> Option<()> {
+        let input = &mut Unread(body);
+        let Type::Record(fields) = self.branch(self.root, input).ok()?.1 else { return None };
         for (name, at) in fields {
-            found.set(name.own?, single(self.branch(*at, input).ok()?, input).ok()??)?;
+            own.set(name, single(self.branch(*at, input).ok()?.1, input).ok()??)?;
         }
-        input.0.is_empty().then_some(found)
+        input.0.is_empty().then_some(())
     }
 
     #[inline(always)]
-    fn branch(&self, at: usize, input: &mut Unread<'_>) -> Result<&Type, Misfit> {
+    fn branch(&self, at: usize, input: &mut Unread<'_>) -> Result<(usize, &Type), Misfit> {
         match &self.types[at] {
-            Type::Union(branches) => Ok(&self.types[*choose(branches, input)?]),
-            kind => Ok(kind),
+            Type::Union(branches) => choose(branches, input).map(|&at| (at, &self.types[at])),
+            kind => Ok((at, kind)),
         }
     }
 
     #[inline(always)]
-    fn write<'s>(
-        &'s self,
+    fn value<'a>(
+        &'a self,
         at: usize,
-        input: &mut Unread<'_>,
-        out: &mut Outline<'s>,
-    ) -> Result<(), Misfit> {
-        let kind = self.branch(at, input)?;
-        match single(kind, input)? {
-            Some(value) => out.value(value),
-            None => self.write_compound(kind, input, out)?,
-        }
-        Ok(())
+        input: &mut Unread<'a>,
+        tree: &mut Tree<'a>,
+    ) -> Result<Value<'a>, Misfit> {
+        let (at, kind) = self.branch(at, input)?;
+        let value = match single(kind, input)? {
+            Some(value) => value,
+            None => self.compound(at, input, tree)?,
+        };
+        tree.count(value)
     }
 
-    #[inline(always)]
-    fn skip<'s>(
-        &'s self,
+    fn compound<'a>(
+        &'a self,
         at: usize,
-        input: &mut Unread<'_>,
-        out: &mut Outline<'s>,
-    ) -> Result<(), Misfit> {
-        match self.branch(at, input)? {
-            Type::String => bytes(None, input).map(drop),
-            kind if single(kind, input)?.is_some() => Ok(()),
-            kind => out.discard(|out| self.write_compound(kind, input, out)),
+        input: &mut Unread<'a>,
+        tree: &mut Tree<'a>,
+    ) -> Result<Value<'a>, Misfit> {
+        tree.open()?;
+        let fields = match self.types[at] {
+            Type::Record(ref fields) => fields,
+            Type::Array(item) => return self.items(item, None, input, tree),
+            Type::Map(item) => return self.items(item, Some(Vec::new()), input, tree),
+            _ => unreachable!("no union holds a union"),
+        };
+        let names = &self.names[at];
+        let (values, mut count) =
+            (tree.scratch.alloc_slice_fill_copy(names.list.len(), Value::Null), 0);
+        for (name, at) in fields {
+            if !name.is_unread {
+                values[count] = self.value(*at, input, tree)?;
+                count += 1;
+                continue;
+            }
+            match self.branch(*at, input)? {
+                (_, Type::String) => _ = bytes(None, input)?,
+                (_, kind) if single(kind, input)?.is_some() => {}
+                (at, _) => _ = self.compound(at, input, tree)?,
+            }
         }
+        Ok(tree.close_record(names, values))
     }
 
-    fn write_compound<'s>(
-        &'s self,
-        kind: &'s Type,
-        input: &mut Unread<'_>,
-        out: &mut Outline<'s>,
-    ) -> Result<(), Misfit> {
-        let is_array = matches!(kind, Type::Array(_));
-        out.open(if is_array { '[' } else { '{' })?;
-        if let Type::Record(fields) = kind {
-            for (name, at) in fields {
-                if name.is_unread {
-                    self.skip(*at, input, out)?;
-                    continue;
+    /// Those of a map have keys.
+    #[inline(never)]
+    fn items<'a>(
+        &'a self,
+        item: usize,
+        mut keys: Option<Vec<Value<'a>>>,
+        input: &mut Unread<'a>,
+        tree: &mut Tree<'a>,
+    ) -> Result<Value<'a>, Misfit> {
+        let mut items = Vec::new();
+        while let count @ 1.. = block(input)? {
+            for _ in 0..count {
+                if let Some(keys) = &mut keys {
+                    keys.push(tree.count(text(bytes(None, input)?)?)?);
                 }
-                out.name(name);
-                self.write(*at, input, out)?;
-                out.check_size()?;
-            }
-        } else if let Type::Array(at) | Type::Map(at) = kind {
-            while let count @ 1.. = block(input)? {
-                for _ in 0..count {
-                    if !is_array {
-                        out.map_key(value::text(bytes(None, input)?)?);
-                    }
-                    self.write(*at, input, out)?;
-                    out.check_size()?;
-                }
+                items.push(self.value(item, input, tree)?);
             }
         }
-        out.close(if is_array { ']' } else { '}' });
-        Ok(())
+        Ok(tree.close(keys.as_deref(), &items))
     }
 }
 
@@ -164,18 +183,18 @@ fn single<'a, 'i: 'a>(kind: &'a Type, input: &mut Unread<'i>) -> Result<Option<V
             [flag @ (0 | 1)] => Value::Bool(flag == 1),
             _ => return Err(Misfit::BadNumber),
         },
-        Type::Long => Value::Int(input.zigzag()?),
+        Type::Long => Value::Signed(input.zigzag()?),
         Type::Float => Value::Float(f32::from_le_bytes(input.fixed()?).into()),
         Type::Double => Value::Float(f64::from_le_bytes(input.fixed()?)),
-        Type::String => value::text(bytes(None, input)?)?,
+        Type::String => text(bytes(None, input)?)?,
         Type::Enum(symbols) => Value::Text(choose(symbols, input)?),
         Type::Bytes(size) => Value::Bytes(bytes(*size, input)?),
-        Type::Decimal(size, scale) => Value::Decimal(bytes(*size, input)?, *scale),
+        Type::Decimal(size, scale) => Value::decimal(bytes(*size, input)?, *scale),
         Type::ScaledDecimal => {
             let scale = input.zigzag()?.try_into().map_err(|_| Misfit::BadNumber)?;
-            Value::Decimal(bytes(None, input)?, scale)
+            Value::decimal(bytes(None, input)?, scale)
         }
-        Type::Uuid => Value::Uuid(u128::from_be_bytes(input.fixed()?)),
+        Type::Uuid => Value::Uuid(input.fixed()?),
         Type::Instant(unit) => Value::Instant(input.zigzag()?, *unit),
         Type::Union(_) | Type::Record(_) | Type::Array(_) | Type::Map(_) => return Ok(None),
     }))

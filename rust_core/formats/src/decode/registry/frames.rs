@@ -6,6 +6,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::{Framed, Schema};
+use crate::decode::row::logical;
 use crate::{Part, Records};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -18,10 +19,7 @@ impl fmt::Display for SchemaId {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Number(number) => number.fmt(formatter),
-            Self::Guid(bytes) => bytes.iter().enumerate().try_for_each(|(at, byte)| {
-                let dash = if matches!(at, 4 | 6 | 8 | 10) { "-" } else { "" };
-                write!(formatter, "{dash}{byte:02x}")
-            }),
+            Self::Guid(bytes) => logical::uuid(*bytes).fmt(formatter),
         }
     }
 }
@@ -62,7 +60,7 @@ impl FromIterator<(SchemaId, Arc<Schema>)> for SchemaList {
 impl SchemaList {
     /// `None` if the record is not framed, or names none of these schemas.
     #[inline(always)]
-    pub(crate) fn find<'s, 'a>(&'s self, record: &'a [u8]) -> Option<Framed<'s, 'a>> {
+    pub(crate) fn find<'a>(&'a self, record: &'a [u8]) -> Option<Framed<'a>> {
         // Every key and value of any format comes by here, so the usual cases need no call.
         let [0, a, b, c, d, body @ ..] = record else {
             return if record.first() == Some(&1) { self.search(record) } else { None };
@@ -76,7 +74,7 @@ impl SchemaList {
     }
 
     #[inline(never)]
-    fn search<'s, 'a>(&'s self, record: &'a [u8]) -> Option<Framed<'s, 'a>> {
+    fn search<'a>(&'a self, record: &'a [u8]) -> Option<Framed<'a>> {
         let (id, body) = unframe(record)?;
         let (id, schema) = &self.0[self.0.binary_search_by_key(&id, |(id, _)| *id).ok()?];
         Some(Framed { id, schema, body })

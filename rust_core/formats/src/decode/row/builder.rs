@@ -2,21 +2,20 @@
 
 use super::cell::{Cell, Row, missing};
 use super::{lists, marks};
-use crate::batch::records::Span;
 use crate::batch::reject::{Fault, excerpt};
 use crate::events::{Event, Events, Op};
 use crate::plan::Role;
 use crate::words::{dates, time, weights};
 use crate::{Cause, Chunk, Extra, Meaning, Options, Place, Records, Reject, Time, UNTIMED};
 
-/// The records that a builder is given, and the one that it is at.
-#[derive(Clone, Copy, Default)]
+/// The records that a builder is given.
+#[derive(Clone, Copy)]
 pub(crate) struct Input<'a> {
-    pub bytes: &'a [u8],
-    pub spans: &'a [Span],
-    /// The records, if they have keys, and which of them the first span is.
+    pub len: usize,
+    /// Makes the reject of the record at an index.
+    pub reject: &'a dyn Fn(usize, Fault) -> Reject,
+    /// The records, if their keys and partitions are read, and which of them is the first.
     pub keys: Option<(&'a Records, usize)>,
-    pub at: usize,
 }
 
 /// What a fast path makes of a record.
@@ -28,49 +27,55 @@ pub(crate) struct Written<'a> {
 
 pub(crate) struct Builder<'a> {
     pub input: Input<'a>,
+    /// The record that it is at.
+    at: usize,
     pub options: &'a Options,
     clock: Time,
     /// Later times are rejected.
-    time_limit: Time,
+    pub(super) time_limit: Time,
     pub chunk: Chunk,
     /// How many events and rejects came before each record. Only ids of several kinds need it.
     pub starts: Vec<[usize; 2]>,
 }
 
 impl<'a> Builder<'a> {
-    pub fn new(options: &'a Options, clock: Time, records: usize) -> Self {
+    pub fn new(options: &'a Options, clock: Time, input: Input<'a>) -> Self {
         let tolerance = options.times.as_ref().map_or(0, |times| times.tolerance);
         let time_limit = options.max_time.unwrap_or(clock.saturating_add(tolerance));
         let chunk = Chunk {
             rules: options.rules.apply,
             is_export: options.is_export,
-            ..Events::with_capacity(records).into()
+            ..Events::with_capacity(input.len).into()
         };
-        Self { input: Input::default(), options, clock, time_limit, chunk, starts: Vec::new() }
+        Self { input, at: 0, options, clock, time_limit, chunk, starts: Vec::new() }
     }
 
     #[inline]
     pub fn begin_record(&mut self, at: usize) {
-        self.input.at = at;
+        self.at = at;
         if self.options.bipartite {
             self.starts.push([self.chunk.events.len(), self.chunk.rejects.len()]);
         }
     }
 
-    pub fn place(&self) -> Place {
-        self.input.spans.get(self.input.at).map_or(Place::Line(0), |span| span.place)
+    /// The record's, if it has one and that is read.
+    #[inline]
+    pub fn partition(&self) -> Option<i32> {
+        let (records, first) = self.input.keys?;
+        match records.spans[first + self.at].place {
+            Place::Offset { partition, .. } => Some(partition),
+            _ => None,
+        }
     }
 
     /// The record's key, which is empty if it has none.
     #[inline]
     pub fn key(&self) -> &'a [u8] {
-        self.input.keys.map_or(&[], |(records, first)| records.key(first + self.input.at))
+        self.input.keys.map_or(&[], |(records, first)| records.key(first + self.at))
     }
 
     pub fn reject(&self, fault: Fault) -> Reject {
-        let span = self.input.spans.get(self.input.at);
-        let record = span.map_or(&[][..], |span| &self.input.bytes[span.bytes.clone()]);
-        Reject::new(fault, record, self.place())
+        (self.input.reject)(self.at, fault)
     }
 
     #[cold]
@@ -136,7 +141,7 @@ impl<'a> Builder<'a> {
                     excerpt(word)
                 ))
             })?,
-            None if row[Role::Op] != Cell::Missing || Role::Op.named(self.options).is_some() => {
+            None if !row[Role::Op].is_missing() || Role::Op.named(self.options).is_some() => {
                 return Err(missing(Role::Op));
             }
             None => row[Role::Kind]
@@ -172,11 +177,14 @@ impl<'a> Builder<'a> {
         Ok(())
     }
 
-    fn push_time(&mut self, op: Op, text: Option<&str>) -> Result<(), Fault> {
-        let time = self.time(op, text)?;
+    pub(super) fn push_time(&mut self, op: Op, text: Option<&str>) -> Result<(), Fault> {
+        self.time(op, text).map(|time| self.note_time(time))
+    }
+
+    #[inline]
+    pub(super) fn note_time(&mut self, time: Option<Time>) {
         self.chunk.times.push(time.unwrap_or(UNTIMED));
         self.chunk.latest = self.chunk.latest.max(time);
-        Ok(())
     }
 
     /// For a record that is one event, with its time and its weight as they are written.
@@ -187,7 +195,7 @@ impl<'a> Builder<'a> {
     }
 
     #[inline(always)]
-    fn push_weighed(&mut self, event: Event<'_>, weight: f64) {
+    pub(super) fn push_weighed(&mut self, event: Event<'_>, weight: f64) {
         if self.options.reads_weights {
             self.chunk.weights.push(weight);
         }
@@ -204,19 +212,6 @@ impl<'a> Builder<'a> {
         let text = text.ok_or_else(|| missing(Role::Weight))?;
         weights::parse(text, self.options.has_decimal_commas)
             .map_err(|why| Cause::BadWeight.because(format!("the weight {} {why}", excerpt(text))))
-    }
-
-    /// For a time that a schema has typed. False, with nothing added, if it needs a closer look.
-    #[inline]
-    pub fn push_at(&mut self, event: Event<'_>, time: Time, weight: f64) -> bool {
-        const YEAR_9999: Time = 253_370_764_800_000_000;
-        let is_plain = time <= self.time_limit.min(YEAR_9999);
-        if is_plain {
-            self.chunk.times.push(time);
-            self.chunk.latest = self.chunk.latest.max(Some(time));
-            self.push_weighed(event, weight);
-        }
-        is_plain
     }
 
     /// For a delete in a database's log, where the order is sure and the times are not.

@@ -1,47 +1,63 @@
 //! The values of one row, in any format, before they are given a meaning.
 
-use std::borrow::Cow;
-
 use crate::Cause;
 use crate::batch::reject::{Fault, excerpt};
+use crate::decode::value::Scratch;
 use crate::ids::UserId;
 use crate::plan::{ByRole, Role};
 
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) enum Cell<'a> {
     /// No such column, or a JSON null.
     #[default]
     Missing,
     /// Text, or a whole number as written.
-    Text(Cow<'a, str>),
+    Text(&'a str),
     /// Any other JSON value, as written.
     Other(&'a str),
+    /// Of followees.
+    List(&'a [Cell<'a>]),
 }
 
-impl Cell<'_> {
+impl<'a> Cell<'a> {
+    #[inline]
+    pub fn copied(text: &str, scratch: &'a Scratch) -> Self {
+        Self::Text(scratch.alloc_str(text))
+    }
+
+    #[inline]
+    pub fn is_missing(&self) -> bool {
+        matches!(self, Self::Missing)
+    }
+
     /// What is written, unless that is nothing.
     #[inline]
-    pub fn written(&self) -> Option<&str> {
-        match self {
-            Self::Missing => None,
-            Self::Text(text) => Some(&**text).filter(|text| !text.is_empty()),
-            Self::Other(json) => Some(json),
+    pub fn written(&self) -> Option<&'a str> {
+        match *self {
+            Self::Missing | Self::Text("") => None,
+            Self::Text(text) | Self::Other(text) => Some(text),
+            Self::List(_) => Some("a list"),
         }
     }
 
     #[inline(always)]
-    pub fn id(&self, role: Role) -> Result<UserId<'_>, Fault> {
-        let name = || role.name();
-        match self {
-            Self::Text(text) => UserId::parse(text)
-                .map_err(|error| Cause::BadId.because(format!("bad {}: {error}", name()))),
-            Self::Other(json) => Err(Cause::BadId.because(format!(
-                "the {} is {}, and an id is text or a whole number",
-                name(),
-                excerpt(json)
-            ))),
-            Self::Missing => Err(missing(role)),
+    pub fn id(&self, role: Role) -> Result<UserId<'a>, Fault> {
+        if let Self::Text(text) = self
+            && let Ok(id) = UserId::parse(text)
+        {
+            return Ok(id);
         }
+        Err(self.no_id(role))
+    }
+
+    #[cold]
+    fn no_id(&self, role: Role) -> Fault {
+        let (name, written) = (role.name(), self.written().unwrap_or_default());
+        Cause::BadId.because(match (self, UserId::parse(written)) {
+            (Self::Missing, _) => return missing(role),
+            (Self::Text(_), Err(error)) => format!("bad {name}: {error}"),
+            _ => format!("the {name} is {}, and an id is text or a whole number", excerpt(written)),
+        })
     }
 }
 

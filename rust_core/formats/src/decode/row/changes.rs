@@ -12,7 +12,7 @@ use crate::events::{Event, Op};
 use crate::ids::UserId;
 use crate::plan::Role;
 use crate::words::is_filler;
-use crate::{Cause, ChangeKind, Extra, FilledKey, Format, LogPlace, Place, RecordKey, RowChange};
+use crate::{Cause, ChangeKind, Extra, FilledKey, Format, LogPlace, RecordKey, RowChange};
 
 type Edge<'a> = [UserId<'a>; 2];
 
@@ -64,7 +64,7 @@ impl Builder<'_> {
     /// Adds what a row with no Kafka key stands for: an event of our own format, or a table's row.
     #[inline]
     pub fn row(&mut self, row: &Row<'_>, extra: Option<Extra>) -> Result<(), Fault> {
-        if row[Role::Deleted] == Cell::Missing && row[Role::Key] == Cell::Missing {
+        if row[Role::Deleted].is_missing() && row[Role::Key].is_missing() {
             return self.event(row, extra);
         }
         self.flattened(row, &Key::default(), extra)
@@ -152,7 +152,7 @@ impl Builder<'_> {
         let held = self.held_before(before, change.key)?;
         let ends = [Role::Follower, Role::Followee].map(|role| after[role].written());
         // As after ON DELETE SET NULL.
-        if options.rules.remembers_rows && matches!(ends, [Some(_), None] | [None, Some(_)]) {
+        if options.rules.null_ends_follow && matches!(ends, [Some(_), None] | [None, Some(_)]) {
             return self.end(change, Ending::Marked, after, held);
         }
         let new = edge_of(after)?;
@@ -180,8 +180,8 @@ impl Builder<'_> {
         before: &Row<'_>,
     ) -> Result<(), Fault> {
         // Where not even the row's id was logged, a mark such as `active` is a filler too.
-        let lacks_id =
-            self.options.rules.heeds_gaps && change.key.id.written().is_some_and(is_filler);
+        let lacks_id = self.options.rules.doubts_zeros_in_keys
+            && change.key.id.written().is_some_and(is_filler);
         let held = if lacks_id {
             self.held(before, change.key)?
         } else {
@@ -206,7 +206,7 @@ impl Builder<'_> {
     }
 
     pub fn truncate(&mut self, change: &ChangeContext<'_, '_>) -> Result<(), Fault> {
-        let extra = if self.options.rules.remembers_rows {
+        let extra = if self.options.rules.orders_truncates {
             let identified = self.identify(change, ChangeKind::Truncate, &Row::default());
             Extra::Row(Box::new(identified))
         } else {
@@ -215,21 +215,12 @@ impl Builder<'_> {
         self.push_in_log_order(Event::on_user(Op::Unfollow, NO_EDGE[0]), change.time, Some(extra))
     }
 
-    /// The partition, where the record has one and the rules go by it.
-    pub fn partition(&self) -> Option<i32> {
-        match self.place() {
-            Place::Offset { partition, .. } if self.options.rules.remembers_rows => Some(partition),
-            _ => None,
-        }
-    }
-
     /// Then the record is an event, and its key is no row's.
     fn says_its_operation(&self, row: &Row<'_>) -> bool {
-        row[Role::Op] != Cell::Missing
+        !row[Role::Op].is_missing()
             || Role::Op.named(self.options).is_some()
             || row[Role::Kind].written().is_some_and(|word| {
-                row[Role::Deleted] == Cell::Missing
-                    && marks::kind_meaning(word, self.options).is_some()
+                row[Role::Deleted].is_missing() && marks::kind_meaning(word, self.options).is_some()
             })
     }
 
@@ -308,7 +299,9 @@ impl Builder<'_> {
             }
             _ => key.has_filler && (change.key.is_some() || key.digest.is_none()),
         };
-        has_filler && self.options.rules.heeds_gaps && (change.is_remembered || key.ends.is_some())
+        has_filler
+            && self.options.rules.doubts_zeros_in_keys
+            && (change.is_remembered || key.ends.is_some())
     }
 
     /// The record alone does not settle which follow ends.

@@ -92,9 +92,9 @@ impl KeyFields {
         };
         Key {
             digest,
-            ends: self.ends.map(|ends| ends.map(|at| cells[at].clone())),
+            ends: self.ends.map(|ends| ends.map(|at| cells[at])),
             is_pair: self.ends.is_some() && cells.len() == 2,
-            id: self.id.map(|at| cells[at].clone()).unwrap_or_default(),
+            id: self.id.map(|at| cells[at]).unwrap_or_default(),
             is_bare: false,
             names_a_row: self.names_a_row,
             has_filler: !self.is_of_many_rows && cells.iter().any(is_filled),

@@ -12,11 +12,13 @@ use crate::events::Event;
 use crate::ids::{IdError, MAX_ID_BYTES, UserId};
 use crate::{Cause, ChangeKind, Chunk, Extra, Reject};
 
-/// One builder for each column of followees. `reject` is for the record at an index.
-pub(crate) fn join(
-    mut columns: Vec<Builder<'_>>,
-    reject: impl Fn(usize, Fault) -> Reject,
-) -> Chunk {
+/// One builder for each column of followees.
+pub(crate) fn join<'a>(columns: impl Iterator<Item = Builder<'a>>) -> Chunk {
+    let mut columns: Vec<_> = columns.collect();
+    if columns[0].options.bipartite { with_kinds(columns) } else { columns.swap_remove(0).chunk }
+}
+
+fn with_kinds(mut columns: Vec<Builder<'_>>) -> Chunk {
     for column in &mut columns {
         column.begin_record(0);
     }
@@ -34,7 +36,7 @@ pub(crate) fn join(
         });
         let own = parts.clone().find_map(|part| part.rejects.first().cloned());
         let too_long = || parts.clone().find_map(|part| part.too_long());
-        if let Some(rejected) = own.or_else(|| Some(reject(record, too_long()?))) {
+        if let Some(rejected) = own.or_else(|| Some((first.input.reject)(record, too_long()?))) {
             joined.rejects.push(rejected);
             continue;
         }

@@ -2,7 +2,7 @@
 //!
 //! `columns` gives each cell a role, and `marks` and `logical` say what cells mean. `builder` makes
 //! the event of a row that states one, and `changes` that of a table's row. `kinds` keeps
-//! the ids of different columns apart.
+//! the ids of different columns apart. `plain` is a shorter way for our own events.
 
 pub mod builder;
 pub mod cell;
@@ -13,3 +13,4 @@ pub mod kinds;
 pub mod lists;
 pub mod logical;
 pub mod marks;
+pub mod plain;

@@ -6,7 +6,9 @@
 use serde::Deserialize;
 
 use super::wire::{Wire, next, read_wire};
-use crate::decode::registry::value::{self, Misfit, Name, Unread, Value, unzigzag};
+use crate::decode::registry::bytes::{Misfit, Unread, text, unzigzag};
+use crate::decode::registry::names::Name;
+use crate::decode::value::Value;
 
 #[derive(Deserialize)]
 pub(super) struct Field {
@@ -55,9 +57,14 @@ pub(super) enum FieldType {
 }
 
 impl Field {
-    #[inline(always)]
+    #[inline]
     pub fn is_own(&self) -> bool {
-        self.name.own.is_some() && matches!(self.presence, Presence::Implicit | Presence::Explicit)
+        self.name.own.is_some() && self.is_single()
+    }
+
+    #[inline]
+    pub fn is_single(&self) -> bool {
+        matches!(self.presence, Presence::Implicit | Presence::Explicit)
     }
 
     #[inline(always)]
@@ -105,25 +112,25 @@ impl FieldType {
     #[inline(always)]
     pub fn read<'a>(&'a self, wire: Wire<'a>) -> Result<Value<'a>, Misfit> {
         Ok(match (self, wire) {
-            (Self::String, Wire::Bytes(bytes)) => value::text(bytes)?,
+            (Self::String, Wire::Bytes(bytes)) => text(bytes)?,
             (Self::Bytes, Wire::Bytes(bytes)) => Value::Bytes(bytes),
             (Self::Int64, Wire::Varint(bits)) | (Self::Sfixed64, Wire::Fixed64(bits)) => {
-                Value::Int(bits.cast_signed())
+                Value::Signed(bits.cast_signed())
             }
             (Self::Uint64, Wire::Varint(bits)) | (Self::Fixed64, Wire::Fixed64(bits)) => {
                 Value::Unsigned(bits)
             }
-            (Self::Int32, Wire::Varint(bits)) => Value::Int((bits as i32).into()),
-            (Self::Uint32, Wire::Varint(bits)) => Value::Int((bits as u32).into()),
-            (Self::Sint64, Wire::Varint(bits)) => Value::Int(unzigzag(bits)),
-            (Self::Fixed32, Wire::Fixed32(bits)) => Value::Int(bits.into()),
-            (Self::Sfixed32, Wire::Fixed32(bits)) => Value::Int(bits.cast_signed().into()),
+            (Self::Int32, Wire::Varint(bits)) => Value::Signed((bits as i32).into()),
+            (Self::Uint32, Wire::Varint(bits)) => Value::Signed((bits as u32).into()),
+            (Self::Sint64, Wire::Varint(bits)) => Value::Signed(unzigzag(bits)),
+            (Self::Fixed32, Wire::Fixed32(bits)) => Value::Signed(bits.into()),
+            (Self::Sfixed32, Wire::Fixed32(bits)) => Value::Signed(bits.cast_signed().into()),
             (Self::Double, Wire::Fixed64(bits)) => Value::Float(f64::from_bits(bits)),
             (Self::Float, Wire::Fixed32(bits)) => Value::Float(f32::from_bits(bits).into()),
             (Self::Bool, Wire::Varint(bits)) => Value::Bool(bits != 0),
             (Self::Enum(symbols), Wire::Varint(bits)) => {
                 let symbol = symbols.iter().find(|(number, _)| *number == bits as i32);
-                symbol.map_or(Value::Int((bits as i32).into()), |(_, name)| Value::Text(name))
+                symbol.map_or(Value::Signed((bits as i32).into()), |(_, name)| Value::Text(name))
             }
             _ => return self.read_indirect(wire),
         })
@@ -155,9 +162,9 @@ impl FieldType {
                 Ok(Value::Instant(count.ok_or(Misfit::BadNumber)?, 1000))
             }
             (Self::Date, _) => Ok(date(number(0)?, number(1)?, number(2)?).unwrap_or(Value::Null)),
-            (Self::Decimal, None) => Ok(Value::Int(0)),
+            (Self::Decimal, None) => Ok(Value::Signed(0)),
             (Self::Decimal, Some(Wire::Bytes(bytes))) => {
-                Ok(Value::Decimal(bytes, number(2)? as i32))
+                Ok(Value::decimal(bytes, number(2)? as i32))
             }
             _ => Err(Misfit::WireType),
         }

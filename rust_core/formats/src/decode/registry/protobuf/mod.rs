@@ -4,13 +4,15 @@ mod field;
 mod wire;
 
 use serde::Deserialize;
-use smallvec::SmallVec;
 
 use self::field::{Field, FieldType, Presence};
+pub(crate) use self::wire::is_message;
 use self::wire::{Wire, merged, next, read_wire};
-use super::outline::Outline;
-use super::quick::OwnFields;
-use super::value::{self, Misfit, Unread};
+use super::OwnFields;
+use super::bytes::{Misfit, Unread};
+use super::names::{Names, envelope_source};
+use super::tree::Tree;
+use crate::decode::value::Value;
 
 #[derive(Deserialize)]
 pub struct Schema {
@@ -24,9 +26,9 @@ struct Message {
     fields: Vec<Field>,
     /// The messages that are declared inside it.
     nested: Vec<usize>,
+    #[serde(skip)]
+    names: Names,
 }
-
-type LastValues<'a> = SmallVec<[Option<Wire<'a>>; 24]>;
 
 impl Schema {
     /// Every message that is referred to is there, and those of maps have their two fields.
@@ -46,7 +48,7 @@ impl Schema {
     pub(super) fn leave_out_unread(&mut self) {
         for at in 0..self.messages.len() {
             let fields = &self.messages[at].fields;
-            if let Some(source) = value::envelope_source(fields.iter().map(|field| &field.name))
+            if let Some(source) = envelope_source(fields.iter().map(|field| &field.name))
                 && let FieldType::Message(source) = fields[source].kind
             {
                 self.messages[source]
@@ -55,59 +57,35 @@ impl Schema {
                     .for_each(|it| it.name.leave_out_if_unread());
             }
         }
+        for message in &mut self.messages {
+            message.names = message.fields.iter().map(|field| &field.name).collect();
+        }
     }
 
-    pub(super) fn outline<'s>(&'s self, body: &[u8], out: &mut Outline<'s>) -> Result<(), Misfit> {
+    pub(super) fn read<'a>(
+        &'a self,
+        body: &'a [u8],
+        tree: &mut Tree<'a>,
+    ) -> Result<Value<'a>, Misfit> {
         let mut input = Unread(body);
-        let message = self.root(&mut input)?;
-        self.write_in_order(message, input.0, out).map(Ok).unwrap_or_else(|| {
-            out.clear();
-            self.write_message(message, input.0, out)
-        })
+        self.message(self.root(&mut input)?, input.0, tree)
     }
 
+    /// Only if they come once each and in the schema's order, as writers nearly always put them.
     #[inline]
-    pub(super) fn own_fields<'a>(&'a self, body: &'a [u8]) -> Option<OwnFields<'a>> {
+    pub(super) fn own_fields<'a>(&'a self, body: &'a [u8], own: &mut OwnFields<'a>) -> Option<()> {
         let mut input = Unread(body);
         let message =
             self.root(&mut input).ok().filter(|it| it.fields.iter().all(Field::is_own))?;
-        let mut own = OwnFields::default();
-        message
-            .in_order(input.0, |field, wire| own.set(field.name.own?, field.single(wire).ok()?))?;
-        Some(own)
-    }
-
-    /// A quicker `write_message`, for a sound message with no list or map in use.
-    fn write_in_order<'s>(
-        &'s self,
-        message: &'s Message,
-        body: &[u8],
-        out: &mut Outline<'s>,
-    ) -> Option<()> {
-        out.open('{').ok()?;
-        message.in_order(
-            body,
-            #[inline(always)]
-            |field, wire| {
-                if field.name.is_unread {
-                    return Some(());
-                }
-                out.name(&field.name);
-                match (field.presence, &field.kind, wire) {
-                    (Presence::Repeated | Presence::Map, _, None) => {
-                        self.write_all(field, None, out).ok()?
-                    }
-                    (Presence::Repeated | Presence::Map, ..) => return None,
-                    (_, FieldType::Message(at), Some(Wire::Bytes(body))) => {
-                        self.write_in_order(&self.messages[*at], body, out)?
-                    }
-                    _ => out.value(field.single(wire).ok()?),
-                }
-                out.check_size().ok()
-            },
-        )?;
-        out.close('}');
-        Some(())
+        let mut ahead = next(&mut input).ok()?;
+        for field in &message.fields {
+            let wire = ahead.filter(|(number, _)| *number == field.number).map(|(_, wire)| wire);
+            if wire.is_some() {
+                ahead = next(&mut input).ok()?;
+            }
+            own.set(&field.name, field.single(wire).ok()?)?;
+        }
+        ahead.is_none().then_some(())
     }
 
     #[inline(always)]
@@ -125,111 +103,90 @@ impl Schema {
         if length < 0 { Err(Misfit::NoSuchChoice) } else { Ok(message) }
     }
 
-    fn write_message<'s>(
-        &'s self,
-        message: &'s Message,
-        body: &[u8],
-        out: &mut Outline<'s>,
-    ) -> Result<(), Misfit> {
-        let found = &mut LastValues::new();
+    fn message<'a>(
+        &'a self,
+        message: &'a Message,
+        body: &'a [u8],
+        tree: &mut Tree<'a>,
+    ) -> Result<Value<'a>, Misfit> {
+        let scratch = tree.scratch;
+        let found = scratch.alloc_slice_fill_copy(message.fields.len(), None);
         let has_repeats = message.last_values(body, found)?;
-        out.open('{')?;
-        for (field, &last) in
-            message.fields.iter().zip(&*found).filter(|(it, _)| !it.name.is_unread)
-        {
-            out.name(&field.name);
-            match (field.presence, &field.kind) {
-                (Presence::Repeated | Presence::Map, _) => {
-                    self.write_all(field, last.map(|_| body), out)?
-                }
-                (_, kind) if has_repeats && last.is_some() && kind.is_message() => {
-                    self.write_one(field, Some(Wire::Bytes(&merged(field.number, body)?)), out)?;
-                }
-                _ => self.write_one(field, last, out)?,
+        tree.open()?;
+        let values = scratch.alloc_slice_fill_copy(message.names.list.len(), Value::Null);
+        let read = message.fields.iter().zip(found).filter(|(field, _)| !field.name.is_unread);
+        for ((field, last), value) in read.zip(&mut *values) {
+            if has_repeats && last.is_some() && field.kind.is_message() && field.is_single() {
+                *last = Some(Wire::Bytes(scratch.alloc_slice_copy(&merged(field.number, body)?)));
             }
-            out.check_size()?;
+            *value = match field.is_single() {
+                true => self.one(field, *last, tree)?,
+                false => self.all(field, last.map_or(&[], |_| body), tree)?,
+            };
         }
-        out.close('}');
-        Ok(())
+        Ok(tree.close_record(&message.names, values))
     }
 
     #[inline(always)]
-    fn write_one<'s>(
-        &'s self,
-        field: &Field,
-        wire: Option<Wire<'_>>,
-        out: &mut Outline<'s>,
-    ) -> Result<(), Misfit> {
-        match (&field.kind, wire) {
+    fn one<'a>(
+        &'a self,
+        field: &'a Field,
+        wire: Option<Wire<'a>>,
+        tree: &mut Tree<'a>,
+    ) -> Result<Value<'a>, Misfit> {
+        let value = match (&field.kind, wire) {
             (FieldType::Message(at), Some(Wire::Bytes(body))) => {
-                self.write_message(&self.messages[*at], body, out)
+                self.message(&self.messages[*at], body, tree)?
             }
-            _ => field.single(wire).map(|value| out.value(value)),
-        }
+            _ => field.single(wire)?,
+        };
+        tree.count(value)
     }
 
-    fn write_all<'s>(
-        &'s self,
-        field: &Field,
-        body: Option<&[u8]>,
-        out: &mut Outline<'s>,
-    ) -> Result<(), Misfit> {
-        let (mut input, is_map) =
-            (Unread(body.unwrap_or_default()), field.presence == Presence::Map);
-        out.open(if is_map { '{' } else { '[' })?;
+    /// The list or the map that is spread over a message's body.
+    #[inline(never)]
+    fn all<'a>(
+        &'a self,
+        field: &'a Field,
+        body: &'a [u8],
+        tree: &mut Tree<'a>,
+    ) -> Result<Value<'a>, Misfit> {
+        let (mut input, mut items) = (Unread(body), Vec::new());
+        let mut keys = (field.presence == Presence::Map).then(Vec::new);
+        tree.open()?;
         while let Some((number, wire)) = next(&mut input)? {
-            match (&field.kind, wire) {
-                _ if number != field.number => continue,
-                (FieldType::Message(at), Wire::Bytes(entry)) if is_map => {
-                    let (pair, found) = (&self.messages[*at], &mut LastValues::new());
-                    pair.last_values(entry, found)?;
-                    out.map_key(pair.fields[0].single(found[0])?);
-                    self.write_one(&pair.fields[1], found[1], out)?;
+            match (&field.kind, wire, &mut keys) {
+                _ if number != field.number => {}
+                (FieldType::Message(at), Wire::Bytes(entry), Some(keys)) => {
+                    let (pair, mut found) = (&self.messages[*at], [None; 2]);
+                    pair.last_values(entry, &mut found)?;
+                    keys.push(tree.count(pair.fields[0].single(found[0])?)?);
+                    items.push(self.one(&pair.fields[1], found[1], tree)?);
                 }
-                (kind, Wire::Bytes(packed)) if kind.wire_type() != 2 => {
+                (kind, Wire::Bytes(packed), _) if kind.wire_type() != 2 => {
                     let mut packed = Unread(packed);
                     while !packed.0.is_empty() {
-                        out.value(kind.read(read_wire(kind.wire_type(), &mut packed)?)?);
-                        out.check_size()?;
+                        let item = kind.read(read_wire(kind.wire_type(), &mut packed)?)?;
+                        items.push(tree.count(item)?);
                     }
-                    continue;
                 }
-                _ => self.write_one(field, Some(wire), out)?,
+                _ => items.push(self.one(field, Some(wire), tree)?),
             }
-            out.check_size()?;
         }
-        out.close(if is_map { '}' } else { ']' });
-        Ok(())
+        let whole = tree.close(keys.as_deref(), &items);
+        tree.count(whole)
     }
 }
 
 impl Message {
-    /// Visits each field. `None` unless they come once each and in the schema's order, as writers
-    /// nearly always put them.
-    #[inline(always)]
-    fn in_order<'s, 'a>(
-        &'s self,
-        body: &'a [u8],
-        mut visit: impl FnMut(&'s Field, Option<Wire<'a>>) -> Option<()>,
-    ) -> Option<()> {
-        let mut input = Unread(body);
-        let mut ahead = next(&mut input).ok()?;
-        for field in &self.fields {
-            let wire = ahead.filter(|(number, _)| *number == field.number).map(|(_, wire)| wire);
-            if wire.is_some() {
-                ahead = next(&mut input).ok()?;
-            }
-            visit(field, wire)?;
-        }
-        ahead.is_none().then_some(())
-    }
-
     /// Finds the last value of each field, and says whether any came twice. Unknown ones are passed over.
     #[inline(always)]
-    fn last_values<'a>(&self, body: &'a [u8], found: &mut LastValues<'a>) -> Result<bool, Misfit> {
+    fn last_values<'a>(
+        &self,
+        body: &'a [u8],
+        found: &mut [Option<Wire<'a>>],
+    ) -> Result<bool, Misfit> {
         let (mut input, mut has_repeats) = (Unread(body), false);
-        found.extend(std::iter::repeat_n(None, self.fields.len()));
-        let found = &mut found[..];
         while let Some((number, wire)) = next(&mut input)? {
             let is_it = |field: &Field| field.number == number;
             let usual = (number as usize - 1..self.fields.len()).next();

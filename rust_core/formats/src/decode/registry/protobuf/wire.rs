@@ -1,8 +1,6 @@
 //! Protobuf's wire format: numbered values, with no schema.
 
-use std::borrow::Cow;
-
-use crate::decode::registry::value::{Misfit, Unread};
+use crate::decode::registry::bytes::{Misfit, Unread};
 
 #[derive(Clone, Copy)]
 pub(super) enum Wire<'a> {
@@ -35,14 +33,19 @@ pub(super) fn read_wire<'a>(wire_type: u64, input: &mut Unread<'a>) -> Result<Wi
     })
 }
 
+/// Whether the bytes are a whole number of fields, and not none.
+pub(crate) fn is_message(bytes: &[u8]) -> bool {
+    let mut input = Unread(bytes);
+    !bytes.is_empty() && std::iter::from_fn(|| next(&mut input).transpose()).all(|it| it.is_ok())
+}
+
 /// A message that comes in several pieces is all of them, one after the other.
-pub(super) fn merged(number: u64, body: &[u8]) -> Result<Cow<'_, [u8]>, Misfit> {
-    let (mut input, mut whole) = (Unread(body), Cow::Borrowed(&[][..]));
+pub(super) fn merged(number: u64, body: &[u8]) -> Result<Vec<u8>, Misfit> {
+    let (mut input, mut whole) = (Unread(body), Vec::new());
     while let Some((found, wire)) = next(&mut input)? {
         match wire {
             _ if found != number => {}
-            Wire::Bytes(piece) if whole.is_empty() => whole = piece.into(),
-            Wire::Bytes(piece) => whole.to_mut().extend(piece),
+            Wire::Bytes(piece) => whole.extend(piece),
             _ => return Err(Misfit::WireType),
         }
     }

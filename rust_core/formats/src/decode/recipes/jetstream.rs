@@ -1,35 +1,40 @@
 //! Bluesky Jetstream events, in the first envelope and in the newer `message` one.
 
+use super::known::{Marks, Slot, Values};
 use super::object::Object;
-use super::template::{Marks, ValueIndex, Values};
 use crate::batch::reject::{Fault, excerpt};
 use crate::decode::row::builder::Builder;
-use crate::decode::row::cell::Cell;
 use crate::events::{Event, Op};
-use crate::plan::Role;
-use crate::plan::Rules;
+use crate::plan::{Notice, Role};
 use crate::{Cause, Extra, RecordKey};
 
 const FOLLOWS: &str = "app.bsky.graph.follow";
+const OUTDATED: &str = "Jetstream says OutdatedCursor: it no longer has the events from the \
+    client's cursor on, so follows and unfollows are missing; start afresh from a backfill";
 
-pub(super) fn recognises(event: &Object<'_>, rules: &Rules) -> bool {
-    let is_frame = || {
-        let kind = event.cell("$type");
-        matches!(kind.written(), Some(kind) if kind == "info" || kind.starts_with("network.bsky."))
-    };
+pub(super) fn recognises(event: &Object<'_>, notices: &[Notice]) -> bool {
+    let is_frame = |kind: &str| kind == "info" || kind.starts_with("network.bsky.");
     (event.has("did")
         && ["kind", "collection", "account", "identity"].iter().any(|name| event.has(name)))
-        || is_frame()
-        || (rules.knows_all_frames && (is_error(event) || (event.has("did") && event.has("sync"))))
+        || is_frame(&event.text("$type"))
+        || notices.iter().any(|&notice| match notice {
+            Notice::Error => is_notice(event, notice),
+            Notice::Sync => is_notice(event, notice) && event.has("did"),
+            Notice::OutdatedCursor => false,
+        })
 }
 
-fn is_error(event: &Object<'_>) -> bool {
-    event.is("$type", "error") && event.has("error")
+fn is_notice(event: &Object<'_>, notice: Notice) -> bool {
+    match notice {
+        Notice::Error => event.is("$type", "error") && event.has("error"),
+        Notice::OutdatedCursor => event.is("name", "OutdatedCursor"),
+        Notice::Sync => event.has("sync"),
+    }
 }
 
 /// The server sends one before it hangs up.
 fn error(frame: &Object<'_>) -> Fault {
-    let name = excerpt(frame.cell("error").written().unwrap_or_default());
+    let name = excerpt(frame.text("error"));
     Cause::FeedError.because(format!(
         "Jetstream ended the connection with the error {name}; events are missing unless the \
          client came back with its last cursor"
@@ -49,21 +54,21 @@ enum MessageKind {
 #[derive(Default)]
 pub(super) struct Recipe {
     kind: MessageKind,
-    did: Option<ValueIndex>,
-    time: Option<ValueIndex>,
-    rkey: Option<ValueIndex>,
-    operation: Option<ValueIndex>,
-    subject: Option<ValueIndex>,
+    did: Option<Slot>,
+    time: Option<Slot>,
+    rkey: Option<Slot>,
+    operation: Option<Slot>,
+    subject: Option<Slot>,
 }
 
 impl Recipe {
-    pub fn new(
-        event: &Object<'_>,
+    pub fn new<'a>(
+        event: &Object<'a>,
         is_message: bool,
-        marks: &mut Marks,
-        rules: &Rules,
+        marks: &mut Marks<'a>,
+        notices: &[Notice],
     ) -> Result<Self, Fault> {
-        if !is_message && !recognises(event, rules) {
+        if !is_message && !recognises(event, notices) {
             let message = "not a Jetstream event: it lacks \"did\" or \"kind\"";
             return Err(Cause::MissingField.because(message));
         }
@@ -73,18 +78,15 @@ impl Recipe {
             Some(account) if account.is("status", "deleted") => MessageKind::DeletedAccount,
             Some(_) => MessageKind::Other,
             None if commit.is("collection", FOLLOWS) => MessageKind::Follow,
-            None if rules.knows_all_frames && is_error(event) => return Err(error(event)),
-            None if rules.heeds_gaps && event.is("name", "OutdatedCursor") => {
-                return Err(Cause::FeedError.because(
-                    "Jetstream says OutdatedCursor: it no longer has the events from the client's \
-                     cursor on, so follows and unfollows are missing; start afresh from a backfill",
-                ));
-            }
-            None if rules.knows_all_frames && event.has("sync") => MessageKind::Sync,
-            None => MessageKind::Other,
+            None => match notices.iter().find(|&&notice| is_notice(event, notice)) {
+                Some(Notice::Error) => return Err(error(event)),
+                Some(Notice::OutdatedCursor) => return Err(Cause::FeedError.because(OUTDATED)),
+                Some(Notice::Sync) => MessageKind::Sync,
+                None => MessageKind::Other,
+            },
         };
         match kind {
-            MessageKind::Follow => marks.fix(commit.raw("collection")),
+            MessageKind::Follow => marks.fix(commit.get("collection")),
             _ => marks.one_off(),
         }
         if let MessageKind::Other = kind {
@@ -93,18 +95,17 @@ impl Recipe {
         let mut want = |value: Option<_>| value.map(|value| marks.want(value));
         Ok(Self {
             kind,
-            did: want(event.raw("did")),
-            time: want(event.raw("time_us").or_else(|| event.raw("time"))),
-            rkey: want(commit.raw("rkey")),
-            operation: want(commit.raw("operation")),
-            subject: want(commit.object("record").and_then(|record| record.raw("subject"))),
+            did: want(event.get("did")),
+            time: want(event.get("time_us").or_else(|| event.get("time"))),
+            rkey: want(commit.get("rkey")),
+            operation: want(commit.get("operation")),
+            subject: want(commit.object("record").and_then(|record| record.get("subject"))),
         })
     }
 
-    pub fn decode(&self, values: Values<'_, '_>, builder: &mut Builder<'_>) -> Result<(), Fault> {
-        let cell = |slot: Option<_>| slot.map_or(Cell::Missing, |it| values.cell(it));
+    pub fn decode(&self, values: &Values<'_>, builder: &mut Builder<'_>) -> Result<(), Fault> {
         let required = |slot, name| {
-            Some(cell(slot)).filter(|cell| cell.written().is_some()).ok_or_else(|| {
+            Some(values.cell(slot)).filter(|cell| cell.written().is_some()).ok_or_else(|| {
                 Cause::MissingField.because(format!("the Jetstream event has no \"{name}\""))
             })
         };
@@ -112,7 +113,7 @@ impl Recipe {
             return Ok(());
         }
         let did = required(self.did, "did")?;
-        let time = cell(builder.options.timed_by().and(self.time));
+        let time = values.cell(builder.options.timed_by().and(self.time));
         if let MessageKind::DeletedAccount = self.kind {
             let removal = Event::on_user(Op::RemoveUser, did.id(Role::User)?);
             return builder.push_in_log_order(removal, time.written(), None);

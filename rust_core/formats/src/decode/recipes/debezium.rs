@@ -1,29 +1,30 @@
 //! Debezium's envelope around a change to a follows table. The flattened form has none.
 
 use super::connect::{RowRecipe, Schema};
+use super::known::{Marks, Slot, Values};
+use super::node::Node;
 use super::object::Object;
-use super::template::{Marks, ValueIndex, Values};
 use crate::batch::reject::{Fault, excerpt};
 use crate::decode::row::builder::Builder;
-use crate::decode::row::cell::{Cell, Row};
+use crate::decode::row::cell::Row;
 use crate::decode::row::changes::ChangeContext;
 use crate::decode::row::key::Key;
 use crate::plan::Role;
 use crate::{Cause, LogPlace, Options};
 
-/// All that is read of `source`. Avro and Protobuf records are spelled without the rest.
+/// All that is read of `source`. Avro and Protobuf records are read without the rest.
 pub(crate) const SOURCE_FIELDS: [&str; 2] = ["lsn", "ts_ms"];
 
-pub(super) fn recognises(object: &Object<'_>, marks: &mut Marks) -> bool {
-    let has_source = || object.raw("source").is_some_and(|source| source.starts_with('{'));
+pub(super) fn recognises<'a>(object: &Object<'a>, marks: &mut Marks<'a>) -> bool {
+    let has_source = || object.get("source").is_some_and(Node::is_object);
     let op =
-        object.raw("op").filter(|_| object.has("before") || object.has("after") || has_source());
+        object.get("op").filter(|_| object.has("before") || object.has("after") || has_source());
     marks.fix(op);
-    op.is_some_and(|op| op.len() == "\"c\"".len())
+    op.is_some_and(|op| op.json().len() == "\"c\"".len())
 }
 
 fn is_from_mongodb(envelope: &Object<'_>) -> bool {
-    envelope.raw("after").is_some_and(|after| after.starts_with("\"{"))
+    envelope.get("after").is_some_and(|after| after.json().starts_with("\"{"))
         || ["updateDescription", "patch"].iter().any(|name| envelope.has(name))
 }
 
@@ -45,21 +46,21 @@ pub(super) struct Recipe {
     /// The row before an update.
     before: RowRecipe,
     /// The field that the user named, or else when the database made the change.
-    time: Option<ValueIndex>,
+    time: Option<Slot>,
     is_time_in_row: bool,
     /// `source.lsn` and `source.ts_ms`.
-    log: [Option<ValueIndex>; 2],
+    log: [Option<Slot>; 2],
 }
 
 impl Recipe {
-    pub fn new(
-        envelope: &Object<'_>,
+    pub fn new<'a>(
+        envelope: &Object<'a>,
         schema: &Schema,
-        marks: &mut Marks,
+        marks: &mut Marks<'a>,
         options: &Options,
     ) -> Result<Self, Fault> {
-        marks.fix(envelope.raw("op"));
-        let operation = match envelope.cell("op").written().unwrap_or_default() {
+        marks.fix(envelope.get("op"));
+        let operation = match &*envelope.text("op") {
             "c" => Operation::Create,
             "r" => Operation::Read,
             "u" => Operation::Update,
@@ -92,8 +93,8 @@ impl Recipe {
         let source = envelope.object("source").unwrap_or_default();
         let named = options.time_column.as_deref().filter(|_| options.timed_by().is_some());
         let time = match named {
-            Some(name) => envelope.raw(name),
-            None => options.timed_by().and(source.raw("ts_ms").or(envelope.raw("ts_ms"))),
+            Some(name) => envelope.get(name),
+            None => options.timed_by().and(source.get("ts_ms").or(envelope.get("ts_ms"))),
         };
         Ok(Self {
             operation,
@@ -101,21 +102,21 @@ impl Recipe {
             before,
             time: time.map(|time| marks.want(time)),
             is_time_in_row: named.is_some() && time.is_none(),
-            log: SOURCE_FIELDS.map(|name| source.raw(name).map(|value| marks.want(value))),
+            log: SOURCE_FIELDS.map(|name| source.get(name).map(|value| marks.want(value))),
         })
     }
 
     #[inline]
     pub fn decode(
         &self,
-        values: Values<'_, '_>,
+        values: &Values<'_>,
         key: &Key<'_>,
         builder: &mut Builder<'_>,
     ) -> Result<(), Fault> {
         let mut row = Row::default();
         self.row.fill(&mut row, values, key);
         self.row.doubt_ids(&row, builder);
-        let own_time = self.time.map_or(Cell::Missing, |slot| values.cell(slot));
+        let own_time = values.cell(self.time);
         let time = if self.is_time_in_row {
             self.row.doubt_time(&row, builder);
             &row[Role::Time]
@@ -123,9 +124,9 @@ impl Recipe {
             &own_time
         };
         let log = builder.partition().map(|partition| {
-            let number = |slot: Option<_>| values.number(slot?);
-            let [position, milliseconds] = self.log.map(|slot| number(slot).unwrap_or(0));
-            LogPlace { partition, position, milliseconds }
+            let number =
+                |at: usize| self.log[at].and_then(|it| values.get(it).number()).unwrap_or(0);
+            LogPlace { partition, position: number(0), milliseconds: number(1) }
         });
         let change = ChangeContext { key, time: time.written(), log, is_from_log: true };
         match self.operation {

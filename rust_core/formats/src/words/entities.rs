@@ -10,7 +10,7 @@ const LATIN_1: &str = "nbsp iexcl cent pound curren yen brvbar sect uml copy ord
     uacute ucirc uuml yacute thorn yuml";
 
 /// An ampersand that begins no entity stands for itself.
-pub(super) fn unescape(text: &str) -> String {
+pub fn unescape(text: &str) -> String {
     let mut pieces = text.split('&');
     let first = pieces.next().unwrap_or_default().to_owned();
     pieces.fold(first, |all, piece| {

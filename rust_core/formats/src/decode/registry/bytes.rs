@@ -1,8 +1,6 @@
-//! Single values of either format, and the names of fields.
+//! The numbers and strings that both formats are made of.
 
-use serde::Deserialize;
-
-use crate::decode::json::SOURCE_FIELDS;
+use crate::decode::value::Value;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub(super) enum Misfit {
@@ -20,22 +18,6 @@ pub(super) enum Misfit {
     WireType,
     #[error("it is too large")]
     TooLarge,
-}
-
-#[derive(Clone, Copy)]
-pub(super) enum Value<'a> {
-    Null,
-    Bool(bool),
-    Int(i64),
-    Unsigned(u64),
-    Float(f64),
-    Text(&'a str),
-    Bytes(&'a [u8]),
-    Uuid(u128),
-    /// So many units since 1970, and the nanoseconds in each.
-    Instant(i64, i64),
-    /// Big-endian two's complement, and the scale.
-    Decimal(&'a [u8], i32),
 }
 
 /// What is left of a record.
@@ -91,65 +73,4 @@ pub(super) fn text(bytes: &[u8]) -> Result<Value<'_>, Misfit> {
         return Ok(Value::Text(unsafe { str::from_utf8_unchecked(bytes) }));
     }
     str::from_utf8(bytes).map(Value::Text).map_err(|_| Misfit::NotUtf8)
-}
-
-/// The fields of our own events.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Own {
-    Op,
-    Follower,
-    Followee,
-    User,
-    Time,
-}
-
-impl Own {
-    pub fn named(name: &str) -> Option<Self> {
-        Some(match name {
-            "op" => Self::Op,
-            "follower" => Self::Follower,
-            "followee" => Self::Followee,
-            "user" => Self::User,
-            "time" => Self::Time,
-            _ => return None,
-        })
-    }
-}
-
-/// A field's name as it opens a member: quoted, and with its colon.
-#[derive(Deserialize)]
-#[serde(from = "String")]
-pub(super) struct Name {
-    pub spelled: Box<str>,
-    pub own: Option<Own>,
-    /// No rule looks at it, so it is not spelled.
-    pub is_unread: bool,
-}
-
-impl From<String> for Name {
-    fn from(name: String) -> Self {
-        let own = Own::named(&name);
-        Self {
-            spelled: format!("{}:", serde_json::Value::String(name)).into(),
-            own,
-            is_unread: false,
-        }
-    }
-}
-
-impl Name {
-    fn is(&self, name: &str) -> bool {
-        self.spelled[1..self.spelled.len() - 2] == *name
-    }
-
-    /// For a field of Debezium's `source`, which is most of an envelope.
-    pub fn leave_out_if_unread(&mut self) {
-        self.is_unread = !SOURCE_FIELDS.iter().any(|read| self.is(read));
-    }
-}
-
-/// Which of these fields is `source`, if they are those of Debezium's envelope.
-pub(super) fn envelope_source<'a>(names: impl Iterator<Item = &'a Name> + Clone) -> Option<usize> {
-    let position = |wanted| names.clone().position(|name| name.is(wanted));
-    position("before").and(position("after")).and(position("op")).and(position("source"))
 }

@@ -1,26 +1,35 @@
-//! A row in JSON, with the types that Kafka Connect gives its columns, in a schema or without one.
+//! A record's row, with the types that Kafka Connect gives its columns, in a schema or without one.
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use serde::Deserialize;
 use smallvec::SmallVec;
 
-use super::object::{self, Object};
-use super::template::{Marks, ValueIndex, Values, Written};
+use super::known::{Marks, Slot, Values};
+use super::node::Node;
+use super::object::Object;
 use crate::batch::reject::{Fault, excerpt};
-use crate::decode::row::builder::{self, Builder};
+use crate::decode::row::builder::{Builder, Written};
 use crate::decode::row::cell::{Cell, Row};
 use crate::decode::row::key::Key;
 use crate::decode::row::{columns, logical};
+use crate::decode::value::{Scratch, Value};
 use crate::events::{Event, Op};
-use crate::ids::UserId;
+use crate::ids::{UserId, plain_number};
 use crate::plan::Role;
 use crate::words::{self, Float};
 use crate::{Base64Ids, Cause, Format, Options, TimeUnit};
 
 /// How a value is read.
 #[derive(Clone, Copy)]
-pub(crate) enum Type {
+pub(crate) struct Type {
+    single: Single,
+    /// It may be a list of those.
+    has_lists: bool,
+}
+
+#[derive(Clone, Copy)]
+enum Single {
     AsWritten,
     Op,
     /// A number that is written as a float, or that describes itself, stands for its digits.
@@ -35,77 +44,81 @@ pub(crate) enum Type {
 
 impl Type {
     #[inline(always)]
-    pub fn read(self, json: &str) -> Cell<'_> {
-        match (self, object::cell(json)) {
-            (Self::AsWritten, cell) | (Self::Id | Self::Op, cell @ Cell::Text(_)) => cell,
-            (Self::Weight(_), Cell::Text(text)) if !json.starts_with('"') => Cell::Text(text),
-            (_, cell) => self.convert(json).unwrap_or(cell),
+    pub fn read<'a>(self, node: Node<'a>, scratch: &'a Scratch) -> Cell<'a> {
+        if self.has_lists && node.is_list() {
+            return self.read_list(node, scratch);
+        }
+        match (self.single, node.cell(scratch)) {
+            (Single::AsWritten, cell)
+            | (Single::Id | Single::Op | Single::Weight(None), cell @ Cell::Text(_)) => cell,
+            (single, cell) => single.convert(node, cell, scratch).unwrap_or(cell),
         }
     }
 
+    /// A whole number is its own id under any type, and needs no cell.
     #[inline(always)]
-    pub(super) fn cell<'a>(self, values: Values<'a, '_>, slot: ValueIndex) -> Cell<'a> {
-        match values.written(slot) {
-            Written::Json(json) => self.read(json),
-            Written::Text(text) => self.read_text(text),
+    fn id<'a>(self, node: Node<'a>, scratch: &'a Scratch) -> Option<UserId<'a>> {
+        let number = match node {
+            Node::Json(json) => plain_number(json),
+            Node::Typed(&Value::Signed(number)) => number.try_into().ok(),
+            Node::Typed(_) => None,
+        };
+        match number {
+            Some(number) => Some(UserId::Number(number)),
+            None => self.read(node, scratch).id(Role::User).ok(),
         }
     }
 
-    /// For text that came as such, and not as JSON.
-    #[inline(always)]
-    pub fn read_text(self, text: &str) -> Cell<'_> {
-        match self {
-            Self::Decimal(scale) => base64_number(text, scale),
-            Self::Weight(Some(scale)) => base64_fraction(text, scale),
-            _ => None,
-        }
-        .unwrap_or(Cell::Text(text.into()))
+    #[inline(never)]
+    fn read_list<'a>(self, list: Node<'a>, scratch: &'a Scratch) -> Cell<'a> {
+        let id = |item| match (Self { single: Single::Id, has_lists: false }).read(item, scratch) {
+            Cell::Missing => Cell::Other("null"),
+            cell => cell,
+        };
+        let ids = list.items().unwrap_or_default().into_iter().map(id);
+        Cell::List(scratch.alloc_slice_fill_iter(ids))
     }
+}
 
-    fn convert(self, json: &str) -> Option<Cell<'static>> {
-        match self {
-            Self::AsWritten => None,
+impl Single {
+    fn convert<'a>(self, node: Node<'a>, cell: Cell<'a>, scratch: &'a Scratch) -> Option<Cell<'a>> {
+        let text = match (self, node) {
             // Only a record with no op field at all is a follow by default.
-            Self::Op => (json == "null").then(|| Cell::Text("".into())),
-            Self::Decimal(scale) if json.starts_with('"') => {
-                base64_number(object::cell(json).written()?, scale)
+            (Self::Op, _) if cell.is_missing() => String::new(),
+            (Self::Decimal(scale), _) if node.is_text() => {
+                match logical::decimal(&bytes(cell.written()?)?, scale) {
+                    Some(number) => number,
+                    None => return Some(Cell::Other("a decimal that is not whole")),
+                }
             }
             // A `numeric` with no fixed scale.
-            Self::Id | Self::Decimal(_) if json.starts_with('{') => {
-                let decimal = Object::parse(json).ok()?;
-                let scale = decimal.raw("scale")?.parse().ok()?;
-                logical::decimal(&bytes(decimal.cell("value").written()?)?, scale)
+            (Self::Id | Self::Decimal(_) | Self::Weight(_), _) if node.is_object() => {
+                let decimal = node.object()?;
+                let (bytes, scale) =
+                    (bytes(&decimal.text("value"))?, decimal.get("scale")?.json().parse().ok()?);
+                let read = if let Self::Weight(_) = self { fraction } else { logical::decimal };
+                read(&bytes, scale)?
             }
             // pandas writes a column of integers as floats once a value is missing.
-            Self::Id | Self::Decimal(_) => match words::float(json)? {
-                Float::Whole(id) => Some(Cell::Text(id.to_string().into())),
-                _ => None,
+            (Self::Id | Self::Decimal(_), _) => match words::float(cell.written()?)? {
+                Float::Whole(id) => id.to_string(),
+                _ => return None,
             },
-            Self::Weight(_) if json.starts_with('{') => {
-                let decimal = Object::parse(json).ok()?;
-                base64_fraction(
-                    decimal.cell("value").written()?,
-                    decimal.raw("scale")?.parse().ok()?,
-                )
+            (Self::Weight(Some(scale)), _) if node.is_text() => {
+                fraction(&bytes(cell.written()?)?, scale)?
             }
-            Self::Weight(scale) if json.starts_with('"') => {
-                base64_fraction(object::cell(json).written()?, scale?)
-            }
-            Self::Weight(_) => None,
-            Self::Instant(unit) => logical::instant(json.parse().ok()?, unit),
-        }
+            // As a cell it would be missing.
+            (Self::Weight(_), Node::Typed(Value::Float(it))) if it.is_infinite() => it.to_string(),
+            (Self::Instant(unit), _) => logical::instant(node.json().parse().ok()?, unit)?,
+            _ => return None,
+        };
+        Some(Cell::copied(&text, scratch))
     }
 }
 
-fn base64_number(base64: &str, scale: i32) -> Option<Cell<'static>> {
-    let number = logical::decimal(&bytes(base64).filter(|bytes| !bytes.is_empty())?, scale);
-    Some(number.unwrap_or(Cell::Other("a decimal that is not whole")))
-}
-
-fn base64_fraction(base64: &str, scale: i32) -> Option<Cell<'static>> {
-    let digits = logical::decimal(&bytes(base64)?, 0)?;
-    let number: f64 = format!("{}e{}", digits.written()?, -i64::from(scale)).parse().ok()?;
-    Some(Cell::Text(number.to_string().into()))
+fn fraction(bytes: &[u8], scale: i32) -> Option<String> {
+    let number = format!("{}e{}", logical::decimal(bytes, 0)?, -i64::from(scale));
+    Some(number.parse::<f64>().ok()?.to_string())
 }
 
 fn bytes(base64: &str) -> Option<Vec<u8>> {
@@ -127,15 +140,15 @@ struct Parameters {
 }
 
 impl Field {
-    fn logical(&self) -> Option<Type> {
+    fn logical(&self) -> Option<Single> {
         let name = self.name.as_deref()?;
         let own = name.strip_prefix("org.apache.kafka.connect.data.");
         Some(match own.or_else(|| name.strip_prefix("io.debezium.time."))? {
-            "Decimal" => Type::Decimal(self.parameters.as_ref()?.scale.as_ref()?.parse().ok()?),
-            "Date" => Type::Instant(86_400_000_000_000),
-            "Timestamp" => Type::Instant(1_000_000),
-            "MicroTimestamp" => Type::Instant(1000),
-            "NanoTimestamp" => Type::Instant(1),
+            "Decimal" => Single::Decimal(self.parameters.as_ref()?.scale.as_ref()?.parse().ok()?),
+            "Date" => Single::Instant(86_400_000_000_000),
+            "Timestamp" => Single::Instant(1_000_000),
+            "MicroTimestamp" => Single::Instant(1000),
+            "NanoTimestamp" => Single::Instant(1),
             _ => return None,
         })
     }
@@ -146,12 +159,13 @@ impl Field {
 pub(crate) struct Schema {
     json: String,
     /// `None` if the record has no schema.
-    types: Option<Vec<(String, Type)>>,
+    types: Option<Vec<(String, Single)>>,
 }
 
 impl Schema {
-    pub fn set(&mut self, json: Option<&str>) {
-        let json = json.unwrap_or_default();
+    pub fn set(&mut self, schema: Option<Node<'_>>, options: &Options) {
+        let schema = schema.filter(|_| options.rules.reads_connect_schemas);
+        let json = &*schema.map(Node::json).unwrap_or_default();
         if self.json == json {
             return;
         }
@@ -166,27 +180,28 @@ impl Schema {
 
     pub fn type_of(&self, column: &str, role: Role, options: &Options) -> Type {
         let stated = self.types.iter().flatten().find(|(name, _)| name == column);
-        match stated.map(|&(_, stated)| stated) {
-            _ if role == Role::Op => Type::Op,
-            Some(instant @ Type::Instant(_)) if role == Role::Time => instant,
-            Some(Type::Decimal(scale)) if role == Role::Weight => Type::Weight(Some(scale)),
-            _ if role == Role::Weight => Type::Weight(None),
-            _ if !role.is_id() || !options.rules.reads_types => Type::AsWritten,
-            Some(decimal @ Type::Decimal(_)) if options.rules.decodes_base64 => decimal,
+        let single = match stated.map(|&(_, stated)| stated) {
+            _ if role == Role::Op => Single::Op,
+            Some(instant @ Single::Instant(_)) if role == Role::Time => instant,
+            Some(Single::Decimal(scale)) if role == Role::Weight => Single::Weight(Some(scale)),
+            _ if role == Role::Weight => Single::Weight(None),
+            _ if !role.is_id() || !options.rules.reads_typed_ids => Single::AsWritten,
+            Some(decimal @ Single::Decimal(_)) if options.rules.decodes_base64 => decimal,
             _ if self.types.is_none() && options.base64_ids == Base64Ids::Number => {
-                Type::Decimal(0)
+                Single::Decimal(0)
             }
-            _ => Type::Id,
-        }
+            _ => Single::Id,
+        };
+        Type { single, has_lists: role == Role::Followee && options.rules.reads_lists }
     }
 }
 
 /// Where a row's cells are.
 #[derive(Default)]
 pub(crate) struct RowRecipe {
-    cells: SmallVec<[(Role, ValueIndex, Type); 4]>,
+    cells: SmallVec<[(Role, Slot, Type); 4]>,
     /// A column named `id`, which counts only in a record that has a key.
-    id: Option<(ValueIndex, Type)>,
+    id: Option<(Slot, Type)>,
     /// Nothing says how a connector would have written its values.
     is_untyped: bool,
     has_delete_mark: bool,
@@ -195,15 +210,15 @@ pub(crate) struct RowRecipe {
 }
 
 impl RowRecipe {
-    pub(super) fn new(
-        row: &Object<'_>,
+    pub(super) fn new<'a>(
+        row: &Object<'a>,
         schema: &Schema,
-        marks: &mut Marks,
+        marks: &mut Marks<'a>,
         options: &Options,
     ) -> Result<Self, Fault> {
-        let columns = columns::resolve(row.names(), options)?;
+        let columns = columns::resolve(&row.names, options)?;
         let mut locate =
-            |role, (name, json)| (marks.want(json), schema.type_of(name, role, options));
+            |role, (name, node)| (marks.want(node), schema.type_of(name, role, options));
         let mut cells = SmallVec::<[_; 4]>::new();
         for role in Role::ALL {
             let nested = || role.named(options).and_then(|path| Some((path, row.nested(path)?)));
@@ -232,45 +247,31 @@ impl RowRecipe {
 
     /// A shorter way for a record with no key. `None`, with nothing added, unless it is a plain
     /// follow or unfollow.
-    #[inline(always)]
-    pub(super) fn push_pair(
-        &self,
-        values: Values<'_, '_>,
-        builder: &mut Builder<'_>,
-    ) -> Option<()> {
+    #[inline]
+    pub(super) fn push_pair(&self, values: &Values<'_>, builder: &mut Builder<'_>) -> Option<()> {
         let (true, [from, to, rest @ ..]) = (self.is_pair, &self.cells[..]) else { return None };
-        let (from, to) = (from.2.cell(values, from.1), to.2.cell(values, to.1));
-        let (Cell::Text(from), Cell::Text(to)) = (&from, &to) else { return None };
-        let (first, second) = (UserId::parse(from).ok()?, UserId::parse(to).ok()?);
-        let (mut op, mut time, mut weight) = (Op::Follow, Cell::Missing, Cell::Missing);
+        let first = from.2.id(values.get(from.1), values.scratch)?;
+        let second = to.2.id(values.get(to.1), values.scratch)?;
+        let (mut op, mut time, mut weight) = (Op::Follow, None, None);
         for &(role, slot, kind) in rest {
-            match role {
-                Role::Time => time = kind.cell(values, slot),
-                Role::Weight => weight = kind.cell(values, slot),
-                _ => match kind.cell(values, slot).written()? {
-                    "follow" => {}
-                    "unfollow" => op = Op::Unfollow,
-                    _ => return None,
-                },
+            match (role, kind.read(values.get(slot), values.scratch).written()) {
+                (Role::Time, written) => time = written,
+                (Role::Weight, written) => weight = written,
+                (_, Some("follow")) => {}
+                (_, Some("unfollow")) => op = Op::Unfollow,
+                _ => return None,
             }
         }
-        let event = Event { op, first, second };
-        builder
-            .push_written(builder::Written {
-                event,
-                time: time.written(),
-                weight: weight.written(),
-            })
-            .ok()
+        builder.push_written(Written { event: Event { op, first, second }, time, weight }).ok()
     }
 
     #[inline(always)]
-    pub(super) fn fill<'a>(&self, row: &mut Row<'a>, values: Values<'a, '_>, key: &Key<'_>) {
+    pub(super) fn fill<'a>(&self, row: &mut Row<'a>, values: &Values<'a>, key: &Key<'_>) {
         for &(role, slot, kind) in &self.cells {
-            row[role] = kind.cell(values, slot);
+            row[role] = kind.read(values.get(slot), values.scratch);
         }
         if let (Some((slot, kind)), Some(_)) = (self.id, key.digest) {
-            row[Role::Key] = kind.cell(values, slot);
+            row[Role::Key] = kind.read(values.get(slot), values.scratch);
         }
     }
 
