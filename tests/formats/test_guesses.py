@@ -73,6 +73,12 @@ def test_the_shared_tables(shared):
             "deleted=",
         ),
         ({"valid_to": [PAST] * 6}, "deleted="),
+        ({"end_date": ["Present", "TBD", "--", "Dec 2131", "00/00/0000", None]}, ""),
+        ({"deleted_at": ["1969-12-31 19:00:00", "01/01/1970", "0.000", "not yet", None, None]}, ""),
+        (
+            {"timestamp": [f"{PAST} 09:00"] * 6, "end_time": [f"{PAST} 09:07", None] * 3},
+            "deleted=",
+        ),
     ],
 )
 def test_no_row_is_dropped_without_a_sure_sign(read, others, warning):
@@ -92,6 +98,11 @@ def test_a_debit_after_a_credit_is_a_payment_too(read):
         {"end_date": [PAST, None, FUTURE, None, None, None]},
         {"valid_to": [PAST] + [FUTURE] * 5},
         {"status": ["ended"] + ["active"] * 5},
+        {"end_date": [2020, 2131, None, None, None, None]},
+        {"end_date": [43832, 72687, None, None, None, None]},
+        {"valid_to": [18263, 60000, None, None, None, None]},
+        {"removed": [12, 0, 0, 0, 0, 0]},
+        {"active": [0, 5, 12, 1, 1, 1]},
     ],
 )
 def test_a_likely_end_is_kept_with_the_option_that_ignores_it(read, others):
@@ -111,6 +122,12 @@ def test_op_column_none_makes_a_follow_of_every_row(read, name, words):
     if name != "action":
         with pytest.raises((UsageError, ValueError), match=r"--op-column none|op='none'"):
             read(table)
+
+
+@pytest.mark.parametrize("form", ["csv", "jsonl", "parquet"])
+def test_a_guessed_removal_that_undoes_nothing_gets_a_warning(saved, caplog, form):
+    Run().read(saved(FORMS[form](pl.DataFrame(RING | {"right": ["create", "delete"] * 3}))))
+    assert "undoes no earlier row" in caplog.text and "--op-column none" in caplog.text
 
 
 @pytest.mark.parametrize("order", [1, -1])
@@ -148,9 +165,31 @@ def test_never_is_no_deletion_as_a_number(year, unit):
     assert run.edges == pairs("0 9", "1 9", "2 9")
 
 
+@pytest.mark.parametrize("never", [-25567, 47482, -3600000, 18000000, 4102444799999999999])
+def test_other_numbers_for_never(never):
+    assert Run().take(change("c", after=(1, 2), deleted_at=never)).edges == pairs("1 2")
+
+
+def test_a_schema_says_that_an_end_is_in_days():
+    end = {"field": "deleted_at", "name": "io.debezium.time.Date"}
+    schema = {"fields": [{"field": "after", "fields": [end]}]}
+    rows = [change("c", after=(days, 2), deleted_at=days) for days in (19_000, 60_000)]
+    assert Run().take(*({"schema": schema, "payload": it} for it in rows)).edges == pairs("60000 2")
+
+
+PAYMENTS = {"payer": RING["source"], "payee": RING["target"]}
+
+
 @pytest.mark.parametrize(
     "table",
     [
+        *(
+            PAYMENTS | {"from": [start] * 6, "to": [end] * 6}
+            for start, end in [("2020-01", "2021-03"), ("Jan 2020", "May 2020"), ("9:00", "9:30")]
+        ),
+        PAYMENTS | {"from": [1_700_000_000] * 6, "to": range(1_700_000_050, 1_700_000_056)},
+        PAYMENTS | {"from": [2001, 2010] * 3, "to": [2019] * 6},
+        {"user_id": RING["source"], "target_id": RING["target"], "source": [11, 12] * 3},
         {"user_id": RING["source"], "target_id": RING["target"], "source": ["web", "ios"] * 3},
         {"from": DAYS, "to": DAYS[::-1], "payer": RING["source"], "payee": RING["target"]},
         {"source": RING["source"], "target": DAYS, "friend_id": RING["target"]},
@@ -161,9 +200,25 @@ def test_ends_are_chosen_by_their_values(read, table):
     assert (edges, "follower=" in said) == (ALL, True)
 
 
+def test_ends_with_few_values_beside_a_likelier_pair_get_a_warning(read):
+    edges, said = read(PAYMENTS | {"from": ["USD", "EUR"] * 3, "to": ["GBP", "USD"] * 3})
+    assert (edges, '"payer"' in said) == (pairs("USD GBP", "EUR USD"), True)
+
+
+def test_numbers_of_two_things_get_a_warning(saved, caplog):
+    Run().read(saved(FORMS["parquet"](pl.DataFrame({"author_id": [1, 2], "paper_id": [1, 1]}))))
+    assert "--bipartite" in caplog.text
+
+
 @pytest.mark.parametrize(
     ("table", "message"),
     [
+        (RING | {"target_type": ["user"] * 5 + ["page"]}, "target_type"),
+        (
+            {"from_node": [1], "to_node": [1], "from_entity": ["user"], "to_entity": ["page"]},
+            "from_entity",
+        ),
+        ({"from": ["ann", "bob"], "to": ["bob/ann", "ann"]}, "list.separator.'/'"),
         ({"from": DAYS, "to": DAYS, "a": [1] * 6, "role": ["x"] * 6, "b": [2] * 6}, "holds dates"),
         (RING | {"source_type": ["user"] * 6, "target_type": ["page"] * 6}, "source_type"),
         ({":START_ID(User)": RING["source"], ":END_ID(Page)": RING["target"]}, "User.*Page"),
@@ -188,11 +243,20 @@ def test_kinds_whose_ids_differ_are_read(read):
         (["['b', 'c']", "['a']"], ","),
         (["b|c|", "a"], "|"),
         (["b c", "a"], " "),
+        (["('b', 'c')", "('a',)"], ","),
+        (['c("b", "c")', "a"], ","),
     ],
 )
 def test_lists_in_text(read, cells, separator):
     table = {"when": DAYS[:2], "from": ["a", "b"], "to": cells}
     assert read(table, list_separator=separator) == (pairs("a b", "a c", "b a"), "")
+
+
+def test_a_list_on_several_lines_of_a_cell(saved, caplog):
+    path = saved('from,to\nann,bob\nbob,"ann\ncy"\n')
+    Run().read(path)
+    assert "--list-separator $'" in caplog.text
+    assert Run(list_separator="\n").read(path).edges == pairs("ann bob", "bob ann", "bob cy")
 
 
 LISTS = {"user": [1, 2, 4], "following": [[2, 3], [1], []]}
@@ -229,6 +293,7 @@ def test_a_list_in_a_record_counts_whole_or_not_at_all():
     [
         *("%d/%m/%Y", "%-m/%-d/%Y %-H:%M", "%d-%m-%Y %T", "%m-%d-%Y", "%m/%d/%y %I:%M %p"),
         *("%m.%d.%Y", "%d-%b-%y", "%b %d %Y", "%A, %B %-dth, %Y at %-I:%M%p", "%Y/%-m/%-d"),
+        *("%d%b%Y", "%d%b%Y:%T", "%d-%b-%y %I.%M.%S.000 %p", "%d/%m/%Y %I:%M a.m."),
     ],
 )
 def test_dates_as_people_write_them(saved, form, layout):
@@ -257,7 +322,11 @@ def test_ids_that_nearly_match_get_one_warning(read, twin, difference):
 
 
 @pytest.mark.parametrize(
-    "table", [RING | {"weight": [1, 2] * 3}, {name: it * 3 for name, it in RING.items()}]
+    "table",
+    [
+        *(RING | {name: [1, 2] * 3} for name in ("weight", "num_calls", "Total Amount")),
+        {name: it * 3 for name, it in RING.items()},
+    ],
 )
 def test_unread_weights_get_a_warning_under_leiden(read, table):
     assert "weight" in read(table, algorithm="leiden")[1]
@@ -275,6 +344,11 @@ GML = 'graph [ directed 1 node [ id 1 label "J&ouml;rg" ] node [ id 2 label "R&D
     [
         (PAJEK, {("a b", "c")}),
         (f"Who likes whom\n*Description two\nlines\n{PAJEK}", {("a b", "c")}),
+        ('*Vertices 2\n# now arcs\n*Arcs:2 "likes"\n2: 1 2\n', pairs("1 2")),
+        (
+            json.dumps({"name": "x", "nodes": [{"id": "a"}, {"id": "b"}], "links": [MUTUAL]}),
+            pairs("a b", "b a"),
+        ),
         ("*Vertices 3 1\n*Matrix\n0 1\n", pairs("1 3")),
         (json.dumps(GEPHI | {"edges": [MUTUAL]}), pairs("a b", "b a")),
         (f"{GML} edge [ source 1 target 2 ] ]", {("Jörg", "R&D & é")}),
@@ -291,6 +365,8 @@ def test_dialects(saved, text, edges):
     ("text", "options", "message"),
     [
         ("0 1 1 2\n1 0 2 1\n", {}, "transpose"),
+        ("1 2 3 3 4 5 5\n2 3 1 4 5 4 6\n1 1 1 1 1 1 2\n", {}, "transpose"),
+        (json.dumps(RING), {}, "list of objects"),
         (pd.DataFrame(RING).T.to_csv(), {}, "transpose"),
         ("Date,From,To\n2025-01-01,a,b\n", {"format": "adjacency"}, "--list-separator"),
         ("a,b\n1,2\n", {"follower_column": "a", "followee_column": "a"}, "twice"),
@@ -325,6 +401,23 @@ def test_an_unclear_array_is_refused_with_what_to_do():
         Graph.from_edges(np.array([[1, 2, 5], [2, 3, 5], [3, 1, 5]]))
     with pytest.raises(ValueError, match="transpose"):
         Graph.from_edges(list(RING.values()))
+    with pytest.raises(ValueError, match="reindex"):
+        Graph.from_edges(pd.crosstab(pd.Series(list("abcc")), pd.Series(list("bcad"))))
+
+
+def test_accents_in_two_encodings_get_a_warning(read):
+    table = {"from": ["Zo\xeb", "Zoe\N{COMBINING DIAERESIS}"], "to": ["bob"] * 2}
+    assert "accents" in read(table)[1]
+
+
+def test_a_graph_file_warns_of_ids_that_nearly_match(saved, caplog):
+    Run().read(saved('*Vertices 2\n1 "Ann"\n2 "ann"\n*Arcs\n1 2\n'))
+    assert "differ only in case" in caplog.text
+
+
+def test_words_above_many_numbers_are_a_header_with_no_warning(saved, caplog):
+    run = Run().read(saved("id_1,id_2\n" + "".join(f"{n},{n + 1}\n" for n in range(30))))
+    assert (len(run.edges), caplog.text) == (30, "")
 
 
 def test_options_that_are_given_twice_or_in_vain_get_a_warning(saved):

@@ -88,8 +88,8 @@ def test_a_table_may_gain_rows_but_not_change(tmp_path):
 
 def test_a_plan_from_a_later_release_is_refused(saved):
     _, position = go_on(saved("1 2\n"), None)
-    for change in [{"rules": {"revision": _core.RULES + 1}}, {"weigh_by": "amount"}]:
-        later = position["plan"] | {"options": position["plan"]["options"] | change}
+    for other in [{"rules": {"revision": _core.RULES + 1}}, {"weigh_by": "amount"}]:
+        later = position["plan"] | {"options": position["plan"]["options"] | other}
         with pytest.raises(UsageError, match="from a newer livescc"):
             go_on(saved("1 2\n"), position | {"plan": later})
 

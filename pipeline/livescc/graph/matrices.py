@@ -17,6 +17,11 @@ def as_matrix(table: InputTable, weight: str | None = None) -> InputTable | None
     cells = range(size)
     if size > 1 and not is_bare and sorted(map(str, index)) == sorted(names):
         rows: list[Any] = index
+    elif size > 2 and not is_bare and _is_crosstab(names, index):
+        raise ValueError(
+            "this looks like an adjacency matrix whose rows and columns differ; give both all the "
+            "users, as with reindex(index=users, columns=users, fill_value=0)"
+        )
     elif size < 3 or not table.is_ordered:
         return None
     elif len(rows := list(table.first(0, size + 1))) == size and is_bare:
@@ -45,3 +50,8 @@ def as_matrix(table: InputTable, weight: str | None = None) -> InputTable | None
     ends = users.gather(pairs["from"]), users.gather(pairs["to"])
     weights = pl.concat(it.filter(it != 0).alias(weight) for it in columns) if weight else None
     return users_and_follows(users, *ends, weights=weights)
+
+
+def _is_crosstab(names: list[str], index: list[Any]) -> bool:
+    """Whether most of its rows are labelled as its columns are, as by `pandas.crosstab`."""
+    return 2 * len({*names} & {*map(str, index)}) > max(len(index), len(names))

@@ -57,8 +57,10 @@ fn as_in_the_second(options: &mut Options) {
         words,
         doubts_zeros_in_keys: false,
         jetstream_notices: &[Notice::Error, Notice::Sync],
+        reads_typed_ends: false,
         reads_lists: false,
         pajek_label_ends: &["\" "],
+        pajek_comment_marks: &["%"],
         reads_two_modes: false,
         reads_graphology: false,
         ..options.rules

@@ -27,6 +27,7 @@ use crate::results::as_integer;
 
 /// The rows that a worker reads at a time.
 const TASK: usize = 1024;
+const FEW: usize = 32;
 
 /// A `livescc.graph.events.Reading`.
 #[derive(Default, FromPyObject)]
@@ -57,14 +58,17 @@ impl Frame {
 
     /// Only the chunk's events and weights are set.
     pub fn events(&self, pool: &Pool) -> PyResult<Chunk> {
+        let plan = self.reading.plan.as_ref().map(|plan| &plan.get().0);
+        let is_plain = plan.is_none_or(|it| !it.options.reads_weights && !it.options.bipartite);
+        if let Some(events) = plan.is_none().then(|| self.few_texts()).flatten() {
+            return Ok(events.into());
+        }
         let (mut tasks, mut rows) = (Vec::new(), 0);
         for (at, length) in self.batches.iter().map(RecordBatch::num_rows).enumerate() {
             let starts = (0..length).step_by(TASK);
             tasks.extend(starts.map(|start| (at, start..length.min(start + TASK), rows)));
             rows += length;
         }
-        let plan = self.reading.plan.as_ref().map(|plan| &plan.get().0);
-        let is_plain = plan.is_none_or(|it| !it.options.reads_weights && !it.options.bipartite);
         if let Some(events) = is_plain.then(|| self.numbers(&tasks, pool)).flatten() {
             return Ok(events.into());
         }
@@ -121,10 +125,28 @@ impl Frame {
         }
     }
 
+    /// For a few follows and unfollows between text ids, setting up the decoder would cost more
+    /// than reading them.
+    fn few_texts(&self) -> Option<Events> {
+        let [batch] = &self.batches[..] else { return None };
+        let texts = |role: Role| {
+            let array = batch.column_by_name(role.field())?.as_string_view_opt();
+            array.filter(|it| it.null_count() == 0 && it.len() <= FEW && !self.integers)
+        };
+        let (followers, followees) = (texts(Role::Follower)?, texts(Role::Followee)?);
+        let (words, mut events) = (usual_words(batch)?, Events::with_capacity(batch.num_rows()));
+        for row in 0..batch.num_rows() {
+            let is_word = |op: &Op| words.get(row).is_none_or(|&it| it == view_of(*op));
+            let op = [Op::Follow, Op::Unfollow].into_iter().find(is_word)?;
+            let first = UserId::parse(followers.value(row)).ok()?;
+            events.push(Event { op, first, second: UserId::parse(followees.value(row)).ok()? });
+        }
+        Some(events)
+    }
+
     /// Reads the usual frame a column at a time: follows and unfollows between integer ids.
     fn numbers(&self, tasks: &[Task], pool: &Pool) -> Option<Events> {
-        let [follow, unfollow] =
-            [Op::Follow, Op::Unfollow].map(|op| make_view(op.name().as_bytes(), 0, 0));
+        let [follow, unfollow] = [Op::Follow, Op::Unfollow].map(view_of);
         let usual: Vec<_> = self.batches.iter().map(usual_columns).collect::<Option<_>>()?;
         let count = tasks.iter().map(|(_, rows, _)| rows.len()).sum();
         let (mut ops, mut users) = (vec![Op::Follow; count], vec![[0; 2]; count]);
@@ -250,12 +272,26 @@ fn values<'a>(
 
 type Ids<'a> = Cow<'a, [u64]>;
 
-/// The views of the words, if there are any, and the bits of the two ids. A short word is all in
-/// its view. `None` if there is a null, another type, or a column that could end a follow.
+/// A short word is all in its view.
+fn view_of(op: Op) -> u128 {
+    make_view(op.name().as_bytes(), 0, 0)
+}
+
+/// The views of the words, if there are any. `None` if there is a null among them, or a column that
+/// could end a follow.
+fn usual_words(batch: &RecordBatch) -> Option<&[u128]> {
+    let [ops, users] = [Role::Op, Role::User].map(|role| batch.column_by_name(role.field()));
+    let words = match ops {
+        Some(array) => &array.as_string_view_opt().filter(|it| it.null_count() == 0)?.views()[..],
+        None => &[],
+    };
+    (batch.num_columns() == 2 + ops.iter().chain(&users).count()).then_some(words)
+}
+
+/// Those, and the bits of the two ids. `None` if an id is null or of another type.
 fn usual_columns(batch: &RecordBatch) -> Option<(&[u128], [Ids<'_>; 2])> {
-    let column = |role: Role| batch.column_by_name(role.field());
-    let numbers = |role| {
-        let array = column(role).filter(|array| array.null_count() == 0)?;
+    let numbers = |role: Role| {
+        let array = batch.column_by_name(role.field()).filter(|array| array.null_count() == 0)?;
         Some(match array.data_type() {
             DataType::Int64 => {
                 array.as_primitive::<Int64Type>().values().inner().typed_data().into()
@@ -266,13 +302,7 @@ fn usual_columns(batch: &RecordBatch) -> Option<(&[u128], [Ids<'_>; 2])> {
             _ => return None,
         })
     };
-    let words = match column(Role::Op) {
-        Some(array) => &array.as_string_view_opt().filter(|it| it.null_count() == 0)?.views()[..],
-        None => &[],
-    };
-    let others = [Role::Op, Role::User].into_iter().filter_map(column).count();
-    (batch.num_columns() == 2 + others)
-        .then_some((words, [numbers(Role::Follower)?, numbers(Role::Followee)?]))
+    Some((usual_words(batch)?, [numbers(Role::Follower)?, numbers(Role::Followee)?]))
 }
 
 fn widened<T: ArrowPrimitiveType<Native: Into<i64>>>(array: &dyn Array) -> Ids<'static> {

@@ -136,6 +136,11 @@ impl IdList {
         (0..self.len()).map(|index| self.get(index))
     }
 
+    /// All the ids that are text, end to end.
+    pub(crate) fn text(&self) -> &str {
+        &self.text
+    }
+
     pub fn append(&mut self, other: &Self) {
         let shift = (self.text.len() as u64) << LENGTH_BITS;
         let moved = |&key: &u64| if key & TEXT_FLAG == 0 { key } else { key + shift };

@@ -103,6 +103,14 @@ pub(crate) fn settle(
 
 /// Says so if a spreadsheet seems to have rewritten an id, or a row seems to be no data.
 pub(crate) fn odd_id(events: &Events, has_kinds: bool) -> Option<String> {
+    // The sample is read by lines, and so never shows such a cell.
+    if memchr::memchr(b'\n', events.users().text().as_bytes()).is_some() {
+        let id = events.users().iter().map(|id| id.to_string()).find(|id| id.contains('\n'))?;
+        return Some(format!(
+            "the id \"{}\" has several lines; if it is a list, give --list-separator $'\\n'",
+            excerpt(id)
+        ));
+    }
     let (mut words, mut first_word) = (0, None);
     for (at, id) in events.users().iter().enumerate() {
         let UserId::Text(id) = id else { continue };

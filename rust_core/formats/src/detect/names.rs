@@ -75,7 +75,8 @@ pub(crate) fn check(
     if !are_enough(columns) {
         return Err(format!(
             "cannot tell who follows whom from the columns {listed}; \
-             name them with --follower-column and --followee-column"
+             name them with --follower-column and --followee-column, and give --bipartite if \
+             they are different things"
         ));
     }
     if let Some(option) = options.timed_by().filter(|_| columns[Role::Time].is_none()) {

@@ -32,6 +32,17 @@ pub(crate) fn settle(
         findings.feed = Some(feed).filter(|_| findings.options.format == Format::Auto);
         return Ok(None);
     }
+    if head.is_all
+        && phases.review.is_some()
+        && head.records(framer).nth(1).is_none()
+        && holds_a_graph(&first)
+        && findings.options.follower_column.is_none()
+    {
+        return Err(InputError(
+            "this JSON object seems to hold a whole graph, in a layout that livescc does not read; \
+             save its edges as a list of objects, each with a source and a target".into(),
+        ));
+    }
     let is_plain = first.keys().all(|name| {
         ["op", "follower", "followee", "user", "time", "source", "target"].contains(&&**name)
     });
@@ -126,6 +137,12 @@ pub(crate) fn settle(
         options.deleted_column = Some(columns[Role::Ended].map_or(NONE, |at| &names[at]).into());
     }
     Ok(columns[Role::Time].map(|at| names[at].clone()))
+}
+
+/// As columns, as each user's followees, or as Cytoscape's elements.
+fn holds_a_graph(object: &Map<String, Value>) -> bool {
+    let has = |name| object.get(name).is_some_and(|it| it.is_array() || it.is_object());
+    (!object.is_empty() && object.values().all(Value::is_array)) || has("elements")
 }
 
 fn feed(object: &Map<String, Value>, options: &Options) -> Option<Format> {

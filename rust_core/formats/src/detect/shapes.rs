@@ -59,7 +59,8 @@ impl Candidate<'_> {
         if is_table { Ok(None) } else { self.shape(options, hints) }
     }
 
-    /// As PyTorch Geometric's `edge_index` has them, perhaps with the labels that pandas adds.
+    /// As PyTorch Geometric's `edge_index` has them, perhaps with the labels that pandas adds, or
+    /// a row of weights.
     fn has_two_rows_of_ends(&self) -> bool {
         let counts = |row: &SampleRow<'_>| {
             (0..)
@@ -69,6 +70,14 @@ impl Candidate<'_> {
         let (one, other) = match self.rows {
             [one, other] => (one, other),
             [header, one, other] if header.values.len() > 4 && counts(header) => (one, other),
+            [one, other, weights]
+                if weights.values.len() > 6
+                    && weights.values.len() == one.values.len()
+                    && weights.values.iter().skip(1).all(|it| is_number(it))
+                    && self.is_whole =>
+            {
+                (one, other)
+            }
             _ => return false,
         };
         let (width, are_numbers) = (one.values.len(), is_number(one.value(1)));

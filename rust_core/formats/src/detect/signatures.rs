@@ -95,7 +95,17 @@ pub(crate) fn after_preamble(head: &str) -> Option<GraphFormat> {
             && words.next().is_some_and(is_number)
     };
     let is_pajek = head.split(['\n', '\r']).take(2 * MAX_TITLE_LINES).any(counts_vertices);
-    let is_gephi = || is_node_link(head.trim_start(), &["attributes", "options"]);
+    let is_gephi = || {
+        let has_edges = ["\"links\"", "\"edges\""].iter().any(|key| head.contains(key));
+        let is_whole = !head.trim().contains("}\n{");
+        is_node_link(head.trim_start(), &["attributes", "options"])
+            || (has_edges
+                && is_whole
+                && is_node_link(
+                    head.trim_start(),
+                    &["name", "meta", "metadata", "description", "version"],
+                ))
+    };
     is_pajek.then_some(GraphFormat::Pajek).or_else(|| is_gephi().then_some(GraphFormat::NodeLink))
 }
 

@@ -230,7 +230,13 @@ fn under_unknown_header(
     let (table, is_guess) = if has_op && header::keeps_ends(row, &table, options) {
         (Table { names: header::headings(row, delimiter), ..table }, true)
     } else {
-        let is_guess = has_header.is_none() && !has_op && options.follower_column.is_none();
+        // Two words above many pairs of numbers are surely no edge.
+        let later = &rows[at + 1..];
+        let is_sure = row.values.len() == 2
+            && later.len() >= 20
+            && later.iter().all(|it| it.has_numeric_ends(&table));
+        let is_guess =
+            has_header.is_none() && !has_op && options.follower_column.is_none() && !is_sure;
         (header::with_header(row, delimiter, options)?, is_guess)
     };
     let [follower, followee] = row.ends(&table).map(excerpt);

@@ -76,6 +76,8 @@ pub struct Options {
     pub deleted_column: Option<String>,
     /// A field such as `valid_to` ends a follow. No object of the sample had one.
     pub reads_later_ends: bool,
+    /// What the numbers in such a column count, where their size alone does not show.
+    pub end_unit: Option<TimeUnit>,
     pub key_column: Option<String>,
     pub list_separator: Option<String>,
     /// The records are a table's export, whose `id` column is its key unless another is named.

@@ -38,6 +38,8 @@ pub struct Rules {
     /// Those that are known, by precedence. Any other is passed over.
     pub(crate) jetstream_notices: &'static [Notice],
     pub(crate) reads_connect_schemas: bool,
+    /// A column such as `deleted_at` has the unit of time that such a schema gives it.
+    pub(crate) reads_typed_ends: bool,
     /// An id that is written as a float, or as a decimal with its scale, stands for its digits.
     pub(crate) reads_typed_ids: bool,
     /// An id in base64 is decoded if a schema says so, and stops the run if it only looks so.
@@ -48,6 +50,7 @@ pub struct Rules {
     pub(crate) reads_edge_attributes: bool,
     /// What may end a label in quotes.
     pub(crate) pajek_label_ends: &'static [&'static str],
+    pub(crate) pajek_comment_marks: &'static [&'static str],
     /// In Pajek, the columns of a two-mode matrix are the vertices of the second mode.
     pub(crate) reads_two_modes: bool,
     /// In node-link JSON, a node may go by a `key`, and a link or the options may say `undirected`.
@@ -67,11 +70,13 @@ impl Default for Rules {
             doubts_zeros_in_keys: true,
             jetstream_notices: &[Notice::Error, Notice::OutdatedCursor, Notice::Sync],
             reads_connect_schemas: true,
+            reads_typed_ends: true,
             reads_typed_ids: true,
             decodes_base64: true,
             reads_lists: true,
             reads_edge_attributes: true,
             pajek_label_ends: &["\" ", "\"\t"],
+            pajek_comment_marks: &["%", "#", "/*"],
             reads_two_modes: true,
             reads_graphology: true,
         }

@@ -48,7 +48,25 @@ pub fn in_either_order(text: &str) -> Option<Time> {
     [DateOrder::Dmy, DateOrder::Mdy].into_iter().filter_map(|it| parse(text, Some(it))).min()
 }
 
+/// The start of a month such as `Mar 2025` or `03/2025`.
+pub fn month(text: &str) -> Option<Time> {
+    parse_parts(&format!("1 {text}"), Some(DateOrder::Dmy)).filter(|_| text.len() > 5)
+}
+
 pub fn parse(text: &str, order: Option<DateOrder>) -> Option<Time> {
+    parse_parts(text, order).or_else(|| parse_parts(&from_compact(text.trim())?, None))
+}
+
+/// As Stata, SAS and Oracle write it: `13Mar2025:09:00:00`, `13-MAR-25 09.00.00.000 AM`.
+fn from_compact(text: &str) -> Option<String> {
+    let (day, rest) = text.split_at(text.find(char::is_alphabetic)?);
+    let (month, rest) = rest.split_at_checked(3).filter(|it| among(MONTHS, it.0).is_some())?;
+    let (year, clock) = rest.split_once([':', ' ']).unwrap_or((rest, ""));
+    let clock = if clock.contains(':') { clock.into() } else { clock.replacen('.', ":", 2) };
+    Some(format!("{day} {month} {year} {clock}").trim_end().into())
+}
+
+fn parse_parts(text: &str, order: Option<DateOrder>) -> Option<Time> {
     let ([a, b, c], clock) = parts(text.trim())?;
     let (day, month, year) = match (among(MONTHS, a), among(MONTHS, b)) {
         (Some(month), _) => (b, month, c),
@@ -71,7 +89,7 @@ pub fn parse(text: &str, order: Option<DateOrder>) -> Option<Time> {
 }
 
 fn of_day(clock: &str) -> Option<(jiff::civil::Time, Option<Offset>)> {
-    let clock = clock.replace(['\u{A0}', '\u{202F}'], " ");
+    let clock = clock.replace(['\u{A0}', '\u{202F}'], " ").replace(".m.", "m");
     let clock = ["UTC", "GMT", "Z"].iter().find_map(|it| clock.strip_suffix(it)).unwrap_or(&clock);
     let layouts = match (clock.matches(':').count(), clock.contains(['M', 'm'])) {
         (1, true) => &["%I:%M %p", "%I:%M %p %z"][..],

@@ -14,7 +14,7 @@ pub use names::{WORDS, Word, could_name_an_end, folded, folded_name, kind, plain
 pub use operations::{Meaning, own_operation};
 pub use values::{
     Float, fillers, float, has_come, is_ended, is_false, is_filler, is_missing_mark, is_set,
-    is_undirected_kind,
+    is_undirected_kind, near_twins,
 };
 
 use self::dates::DateOrder;

@@ -1,8 +1,11 @@
 //! Flags, marks of a missing value, and ids in disguise.
 
+use unicode_normalization::UnicodeNormalization;
+
 use super::dates;
 use super::time::{self, SECOND, TimeUnit};
 use crate::Time;
+use crate::batch::reject::excerpt;
 
 pub fn is_undirected_kind(kind: &str) -> bool {
     is_among(kind, &["undirected", "mutual"])
@@ -32,28 +35,60 @@ pub fn is_set(value: &str) -> bool {
         || NEVER.iter().any(|never| value.starts_with(never)))
 }
 
-/// False for a time in the future, or for one of the earliest that a database can hold.
+/// False for a time in the future, and for what tables write in place of one that is not yet known.
 pub fn has_come(mark: &str, now: Time) -> bool {
     /// The farthest that a local time is ahead of UTC, and an hour for a wrong clock.
     const LEEWAY: Time = 15 * 3600 * SECOND;
     const YEAR_1900: Time = -2_208_902_400 * SECOND;
-    /// How the last days of 9999 and of 2999 begin, and PostgreSQL's infinities, in any unit.
-    const LAST: [&str; 4] = ["253402", "32503", "922337203", "-21474"];
-    /// In days: the first of year 1, the last of 2099, 2999 and 9999, and that in a spreadsheet.
-    const DAYS: [&str; 6] = ["-719162", "47481", "376199", "2932896", "2958465", "-infinity"];
     let mark = mark.trim();
-    if DAYS.contains(&mark) || (mark.len() > 10 && LAST.iter().any(|it| mark.starts_with(it))) {
+    let digits = mark.bytes().filter(u8::is_ascii_digit).count();
+    if digits == 0 {
+        return !is_word_for_not_yet(mark);
+    }
+    if is_number_for_never(mark) || !mark.contains(|it| matches!(it, '1'..='9' | 'A'..='z')) {
         return false;
     }
     // Some tables mark a row with its id, or with that of who deleted it.
-    let is_time =
-        matches!(mark.len(), 8 | 10 | 13 | 14 | 16) || (mark.len() > 16 && mark.ends_with("000"));
-    let digits = mark.bytes().filter(u8::is_ascii_digit).count();
-    if digits == 0 || (digits == mark.len() && !is_time) {
+    let is_time = matches!(mark.len(), 8 | 10 | 13 | 14 | 16)
+        || (mark.len() > 16 && (mark.ends_with("000") || mark.ends_with("999")));
+    if digits == mark.len() && !is_time {
         return true;
     }
     let time = time::parse(mark, TimeUnit::Auto).or_else(|| dates::in_either_order(mark));
-    time.is_none_or(|time| (YEAR_1900..=now.saturating_add(LEEWAY)).contains(&time))
+    // A zero that was spelled as a date, in any time zone.
+    let is_zero = |time: Time| time.abs() <= 86_400 * SECOND && mark.parse::<f64>().is_err();
+    time.or_else(|| dates::month(mark)).is_none_or(|time| {
+        (YEAR_1900..=now.saturating_add(LEEWAY)).contains(&time) && !is_zero(time)
+    })
+}
+
+fn is_word_for_not_yet(mark: &str) -> bool {
+    const WORDS: &str = "present current ongoing open active never forever indefinite permanent \
+                         tbd tba unknown undefined n.a. off -infinity";
+    WORDS.split(' ').any(|word| word.eq_ignore_ascii_case(mark))
+        || mark.get(..4).is_some_and(|start| start.eq_ignore_ascii_case("not "))
+        || mark.chars().all(|it| "-?.\u{2013}\u{2014}".contains(it))
+}
+
+fn is_number_for_never(mark: &str) -> bool {
+    /// How the last days of 9999 and of 2999 begin, and PostgreSQL's infinities, in any unit.
+    const LAST: [&str; 4] = ["253402", "32503", "922337203", "-21474"];
+    /// In days, and in a spreadsheet's: the end of 2099, of 2999 and of 9999.
+    const DAYS: [i64; 8] = [47481, 47482, 73050, 73051, 376199, 401768, 2932896, 2958465];
+    const DATES: [i64; 2] = [19000101, 19700101];
+    const QUARTER_HOUR: i64 = 900_000;
+    let is_last = mark.len() > 10 && LAST.iter().any(|it| mark.starts_with(it));
+    // The first midnight of 1970 in another time zone, in milliseconds or microseconds.
+    let is_midnight = |number: i64| {
+        [QUARTER_HOUR, 1000 * QUARTER_HOUR]
+            .iter()
+            .any(|it| number % it == 0 && (number / it).abs() <= 56)
+    };
+    // Such days are before 1970, as are the first of year 1 and of 1900.
+    let is_never = |it| {
+        DAYS.contains(&it) || DATES.contains(&it) || (-800_000..0).contains(&it) || is_midnight(it)
+    };
+    is_last || mark.parse().is_ok_and(is_never)
 }
 
 pub fn is_false(value: &str) -> bool {
@@ -99,4 +134,32 @@ pub fn float(text: &str) -> Option<Float> {
         _ if number.fract() == 0.0 => Float::Whole(number as i64),
         _ => Float::Fraction,
     })
+}
+
+/// Warns of the first two ids that one person could have typed for one user.
+pub fn near_twins<'a>(ids: impl Iterator<Item = &'a str>) -> Option<String> {
+    let spaced = |id: &str| {
+        let id = id.replace(['\u{200B}', '\u{FEFF}'], "");
+        id.split_whitespace().collect::<Vec<_>>().join(" ")
+    };
+    let bare =
+        |id: &str| spaced(id.strip_prefix("'@").unwrap_or(id)).trim_start_matches('@').to_owned();
+    let mut seen = foldhash::HashMap::default();
+    let (one, other) =
+        ids.filter(|id| !id.bytes().all(|it| it.is_ascii_digit())).find_map(|id| {
+            let first =
+                *seen.entry(bare(id).to_lowercase().nfd().collect::<String>()).or_insert(id);
+            (first != id).then_some((first, id))
+        })?;
+    let difference = match () {
+        () if spaced(one) == spaced(other) => "the kind or number of spaces",
+        () if bare(one) == bare(other) => "a leading @",
+        () if one.nfd().eq(other.nfd()) => "how their accents are encoded",
+        () => "case",
+    };
+    Some(format!(
+        "the ids \"{}\" and \"{}\" differ only in {difference}, and are read as two users; if they are one, spell them alike",
+        excerpt(one),
+        excerpt(other)
+    ))
 }

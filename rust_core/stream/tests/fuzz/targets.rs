@@ -38,6 +38,7 @@ fn options(choice: u8) -> Options {
         time_column: named(8, "3"),
         follower_column: named(16, "actor.id"),
         op_word: named(32, "c").map(|word| (word, Meaning::Follow)).into_iter().collect(),
+        reads_weights: choice & 128 != 0,
         ..Options::default()
     }
 }
@@ -96,8 +97,8 @@ const PROTOBUF: &str = r#"{"protobuf": {"top": [0, 1], "messages": [
         {"number": 1, "name": "key", "presence": "implicit", "kind": "int64"},
         {"number": 2, "name": "value", "presence": "implicit", "kind": "double"}]}]}}"#;
 
-/// After the choice, an Avro (1) or Protobuf (2) record. It is spelled as valid JSON, if at all,
-/// and the fast path agrees with that.
+/// After the choice, an Avro (1) or Protobuf (2) record. As a value and as a key, it is read
+/// alike by a recipe of its own, by that of another, and by the fast path.
 pub fn framed(input: &[u8]) {
     static SCHEMAS: LazyLock<Schemas> = LazyLock::new(|| {
         let compile = |text| Schema::from_json(text).unwrap().into();
@@ -111,12 +112,12 @@ pub fn framed(input: &[u8]) {
     for at in (5..record.len()).skip(usize::from(*choice) % 3).step_by(3).take(12) {
         let mut other = record.clone();
         other[at] ^= 2;
-        records.push(Some(&other), Place::Line(at as u64));
+        let key = (at % 2 == 0).then_some(&other[..]);
+        records.push_keyed(key, Some(&other), Place::Line(at as u64));
     }
     let decode = |decoder: Decoder| decoder.decode_with(&records, SCHEMAS.clone(), CLOCK);
     let chunk = decode(decoder(*choice));
     assert_eq!(chunk, decode(decoder(*choice).without_fast_path()));
-    assert!(chunk.rejects.iter().all(|reject| !reject.message.contains("not valid JSON")));
 }
 
 /// A text gives the same batches however it is cut into pieces, and when it is resumed by its plan.

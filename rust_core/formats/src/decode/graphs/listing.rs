@@ -168,6 +168,10 @@ impl Listing {
         format!("{} nodes and {edges}{naming}{weights}", self.nodes.len())
     }
 
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.nodes.iter().map(|node| &*node.name)
+    }
+
     /// Up to `size` events, from the `start`th on.
     pub fn chunk(&self, start: usize, size: usize) -> Chunk {
         let user =

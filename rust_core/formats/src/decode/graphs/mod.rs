@@ -18,13 +18,14 @@ pub(crate) use xml::root_name;
 
 use super::framing::line_at;
 use crate::plan::{GraphFormat, Plan};
-use crate::{Chunk, InputError, Options};
+use crate::{Chunk, InputError, Options, words};
 
 pub(crate) const CODE_PAGE_NOTE: &str =
     "not UTF-8, so read as Windows-1252; --encoding names another code page";
 
 /// The most of a file that is read whole.
 const MAX_GRAPH_BYTES: usize = 2 << 30;
+const SAMPLE_NODES: usize = 4000;
 
 impl GraphFormat {
     pub fn name(self) -> &'static str {
@@ -117,7 +118,9 @@ impl GraphReader {
         if let GraphFormat::Sif(grid) | GraphFormat::Adjacency(grid) = self.format {
             warnings.extend(grid.false_blank(&text));
         }
-        Ok(vec![format!("{} with {}", self.format.name(), listing.finish())])
+        let understood = format!("{} with {}", self.format.name(), listing.finish());
+        warnings.extend(words::near_twins(listing.names().take(SAMPLE_NODES)));
+        Ok(vec![understood])
     }
 
     /// Up to `size` events, from the `start`th on.

@@ -23,11 +23,13 @@ pub(super) fn pajek(text: &str, listing: &mut Listing) -> Reading {
     let mut first_mode = 0;
     each_line(text, |line| {
         let mut words = line.split_whitespace();
-        let Some(first) = words.next().filter(|first| !first.starts_with('%')) else {
+        let marks = listing.rules.pajek_comment_marks;
+        let Some(first) = words.next().filter(|it| !marks.iter().any(|mark| it.starts_with(mark)))
+        else {
             return Ok(());
         };
         if let Some(name) = first.strip_prefix('*') {
-            section = match &*name.to_lowercase() {
+            section = match name.to_lowercase().split(':').next().unwrap_or_default() {
                 "network" if has_vertices => {
                     return Err("a second network begins; save each in a file of its own".into());
                 }
@@ -73,6 +75,9 @@ pub(super) fn pajek(text: &str, listing: &mut Listing) -> Reading {
                 listing.escaped_label(first, label)
             }
             Section::Pairs(is_mutual) => {
+                // The number of its relation may come first, as in `2: 1 5`.
+                let is_relation = first.ends_with(':') && !listing.has(first);
+                let first = if is_relation { words.next().ok_or(TOO_FEW)? } else { first };
                 listing.declared_edge(first, words.next().ok_or(TOO_FEW)?, *is_mutual)?;
                 // What is drawn, such as `c Blue`, may follow at once.
                 listing.weigh(words.next().filter(|it| !it.starts_with(char::is_alphabetic)))

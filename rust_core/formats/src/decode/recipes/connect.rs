@@ -180,9 +180,10 @@ impl Schema {
 
     pub fn type_of(&self, column: &str, role: Role, options: &Options) -> Type {
         let stated = self.types.iter().flatten().find(|(name, _)| name == column);
+        let is_time = role == Role::Time || (role == Role::Ended && options.rules.reads_typed_ends);
         let single = match stated.map(|&(_, stated)| stated) {
             _ if role == Role::Op => Single::Op,
-            Some(instant @ Single::Instant(_)) if role == Role::Time => instant,
+            Some(instant @ Single::Instant(_)) if is_time => instant,
             Some(Single::Decimal(scale)) if role == Role::Weight => Single::Weight(Some(scale)),
             _ if role == Role::Weight => Single::Weight(None),
             _ if !role.is_id() || !options.rules.reads_typed_ids => Single::AsWritten,

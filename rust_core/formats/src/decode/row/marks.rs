@@ -2,7 +2,7 @@
 
 use super::cell::Row;
 use crate::plan::Role;
-use crate::words::{is_ended, is_false, is_set, is_undirected_kind};
+use crate::words::{is_ended, is_false, is_set, is_undirected_kind, time};
 use crate::{Meaning, Options, Time};
 
 /// The meaning of a word in a column that is known to hold operations.
@@ -29,11 +29,17 @@ pub(crate) fn kind_meaning(word: &str, options: &Options) -> Option<Meaning> {
 /// Whether the row keeps a follow that has ended, as a table with soft deletes does.
 #[inline(always)]
 pub(crate) fn is_removed(row: &Row<'_>, options: &Options, now: Time) -> bool {
-    row[Role::Ended]
-        .written()
-        .is_some_and(|it| is_set(it) && (options.rules.words.has_come)(it, now))
+    row[Role::Ended].written().is_some_and(|end| has_ended(end, options, now))
         || row[Role::Active].written().is_some_and(is_false)
         || row[Role::Status].written().is_some_and(|status| is_ended_status(status, options))
+}
+
+/// Of a value in a column such as `deleted_at`.
+pub(crate) fn has_ended(end: &str, options: &Options, now: Time) -> bool {
+    let is_ahead = |unit| time::counted(end, unit).is_some_and(|time| time > now);
+    is_set(end)
+        && (options.rules.words.has_come)(end, now)
+        && !options.end_unit.is_some_and(is_ahead)
 }
 
 /// Whether the row says that it holds both ways.

@@ -33,6 +33,7 @@ impl Builder<'_> {
         Some(())
     }
 
+    #[inline]
     fn push_typed_time(&mut self, op: Op, time: Option<&Value<'_>>) -> Option<()> {
         const YEAR_9999: Time = 253_370_764_800_000_000;
         let exact = match *time.unwrap_or(&Value::Null) {

@@ -10,8 +10,8 @@ use crate::detect::names;
 use crate::detect::roles::Roles;
 use crate::detect::sample::{is_digits, is_number};
 use crate::plan::Role;
-use crate::words::Word;
-use crate::{Format, time};
+use crate::words::{self, Float, Word, dates};
+use crate::{Format, TimeUnit, time};
 
 const ENDS: [Role; 2] = [Role::Follower, Role::Followee];
 const NAME_THEM: &str = "name the ends with --follower-column and --followee-column";
@@ -31,11 +31,14 @@ impl Roles<'_> {
         let is_open =
             ENDS.map(|end| end.named(options).is_none() && options.format != Format::Edges);
         let has_others = self.unread().next().is_some();
-        let is_span = self.is_span_of_years(ends);
+        let is_span = self.is_span(ends);
         let are_dates = [0, 1]
-            .map(|end| is_open[end] && has_others && (is_span || self.holds_dates(ends[end])));
+            .map(|end| is_open[end] && has_others && (is_span || self.holds_moments(ends[end])));
         let is_channel = |&end: &usize| {
-            is_open[end] && !options.bipartite && self.is_channel(ends[end], ends[1 - end])
+            is_open[end]
+                && !options.bipartite
+                && (self.is_channel(ends[end], ends[1 - end])
+                    || self.is_amount(ends[end], ends[1 - end]))
         };
         let Some(wrong) = (0..2).find(|&end| are_dates[end]).or_else(|| (0..2).find(is_channel))
         else {
@@ -62,7 +65,11 @@ impl Roles<'_> {
                 better
             })
         };
-        let what = if are_dates[wrong] { "dates" } else { "a few words" };
+        let what = match are_dates[wrong] {
+            true => "dates or times",
+            false if self.sample.mostly(ends[wrong], is_number) => "codes or amounts",
+            false => "a few words",
+        };
         let example = excerpt(self.sample.values(ends[wrong]).next().unwrap_or_default());
         let doubt = format!(
             "{} holds {what}, such as \"{example}\", and no users",
@@ -79,33 +86,103 @@ impl Roles<'_> {
         Ok(better)
     }
 
-    /// As in `person,company,from,to` with 2019 and 2024.
-    fn is_span_of_years(&self, [from, to]: [usize; 2]) -> bool {
-        let is_date = |it: &str| {
-            matches!(it.get(..2), Some("19" | "20"))
-                && matches!(it.len(), 4 | 8)
-                && time::date_digits(it).is_some()
+    /// Dates, months or times of day.
+    fn holds_moments(&self, at: usize) -> bool {
+        let is_moment = |it: &str| {
+            let is_month = dates::month(it).is_some()
+                || (it.len() == 7 && time::parse(it, TimeUnit::S).is_some());
+            let is_clock =
+                || it.contains(':') && dates::parse(&format!("2000-01-01 {it}"), None).is_some();
+            !is_number(it) && (is_month || is_clock())
+        };
+        self.holds_dates(at) || self.sample.mostly(at, is_moment)
+    }
+
+    /// As in `person,company,from,to` with 2019 and 2024, or with seconds since 1970.
+    fn is_span(&self, [from, to]: [usize; 2]) -> bool {
+        let is_date = |it: &str| match (it.get(..2), it.len()) {
+            (Some("19" | "20"), 4 | 6 | 8) => time::date_digits(it).is_some(),
+            (Some(start), 10 | 13 | 16) => ("10".."20").contains(&start) && is_digits(it),
+            _ => false,
         };
         let mut spans = self.sample.cells(from).zip(self.sample.cells(to));
+        let words = || self.unread().filter(|&at| self.sample.mostly(at, |it| !is_number(it)));
         self.word(from) == Some(Word::From)
             && self.sample.rows.len() > 2
             && spans
                 .all(|(from, to)| is_date(from) && (to.is_empty() || (is_date(to) && from <= to)))
-            && self.unread().filter(|&at| self.sample.mostly(at, |it| !is_number(it))).count() > 1
+            && (self.other_pair().is_some()
+                || (self.sample.values(from).all(|it| it.len() < 10) && words().count() > 1))
+    }
+
+    /// Two columns with no role that share ids, as the ends of edges do.
+    fn other_pair(&self) -> Option<[usize; 2]> {
+        self.unread().filter(|&at| self.could_hold_ids(at)).take(FEW / 4).find_map(|one| {
+            Some([one, self.sharing_ids_with(one).into_iter().find(|&other| other > one)?])
+        })
+    }
+
+    /// For ends that may be right, where the table has another reading too.
+    pub(super) fn doubt_ends(&mut self, ends: [usize; 2]) {
+        let (sample, options) = (self.sample, &self.findings.options);
+        let is_told = options.bipartite || options.format == Format::Edges;
+        if is_told || ENDS.iter().any(|end| end.named(options).is_some()) {
+            return;
+        }
+        let count =
+            |pair: [usize; 2]| sample.distinct(pair[0]).union(&sample.distinct(pair[1])).count();
+        let are_few = count(ends) <= FEW && ends.iter().all(|&at| self.could_be_channel(at));
+        let [from, to] = ends.map(|at| self.shown(at));
+        let stems = ends.map(|at| Some(self.name(at).strip_suffix("id")?.to_owned()));
+        if let Some(pair) =
+            are_few.then(|| self.other_pair()).flatten().filter(|&it| count(it) > count(ends))
+        {
+            let [one, other] = pair.map(|at| self.shown(at));
+            self.findings.warnings.push(format!(
+                "{from} and {to} are read as users, but hold only a few values; if {one} and {other} are the users, {NAME_THEM}"
+            ));
+        } else if let [Some(one), Some(other)] = stems
+            && one.get(..3) != other.get(..3)
+            && one.len().min(other.len()) > 2
+            && ends.iter().all(|&at| self.word(at).is_none() && sample.mostly(at, is_digits))
+            && sample.overlap(ends[0], ends[1]) > 0.0
+        {
+            self.findings.warnings.push(format!(
+                "a number in both {from} and {to} is one user; if they number different things, give --bipartite"
+            ));
+        }
+    }
+
+    fn could_be_channel(&self, at: usize) -> bool {
+        use Word::*;
+        matches!(self.word(at), Some(Source | Src | From | Target | Dst | To))
+    }
+
+    /// As a `target` of 1000.5 is, beside names.
+    fn is_amount(&self, at: usize, other_end: usize) -> bool {
+        self.could_be_channel(at)
+            && self.sample.mostly(at, is_number)
+            && self.sample.values(at).any(|it| words::float(it) == Some(Float::Fraction))
+            && !self.sample.values(other_end).any(is_number)
+            && !self.sharing_ids_with(other_end).is_empty()
     }
 
     /// As a `source` of "web" and "ios" is, where another column fits the other end better.
     fn is_channel(&self, at: usize, other_end: usize) -> bool {
-        use Word::*;
         let sample = self.sample;
-        if !matches!(self.word(at), Some(Source | Src | From | Target | Dst | To))
-            || !sample.mostly(at, |word| word.starts_with(char::is_alphabetic))
+        let are_codes = || {
+            sample.mostly(at, |it| it.len() <= 2)
+                && 2 * sample.distinct(at).len() <= sample.rows.len()
+        };
+        let are_words = || sample.mostly(at, |word| word.starts_with(char::is_alphabetic));
+        if !self.could_be_channel(at)
+            || !(are_words() || (are_codes() && !self.sharing_ids_with(other_end).is_empty()))
         {
             return false;
         }
         let words = sample.distinct(at).len();
         let is_user = |it| {
-            matches!(self.word(it), Some(User | Account))
+            matches!(self.word(it), Some(Word::User | Word::Account))
                 && sample.mostly(it, is_digits) == sample.mostly(other_end, is_digits)
         };
         words <= FEW
@@ -117,19 +194,24 @@ impl Roles<'_> {
                 || (2 * words <= sample.rows.len() && self.unread().any(is_user)))
     }
 
-    /// The other columns that could be the other end. A number may equal an id by chance.
+    /// A number may equal an id by chance, so a column of those needs a name for ids.
+    fn could_hold_ids(&self, at: usize) -> bool {
+        let name = self.name(at);
+        self.word(at).is_some()
+            || (name.len() > 2 && name.ends_with("id"))
+            || name.contains("user")
+            || !self.sample.mostly(at, is_number)
+    }
+
+    /// The other columns that could be the other end.
     fn sharing_ids_with(&self, end: usize) -> Vec<usize> {
         let sample = self.sample;
         let could_be_end = |&at: &usize| {
-            let name = self.name(at);
-            let is_named = self.word(at).is_some()
-                || (name.len() > 2 && name.ends_with("id"))
-                || name.contains("user");
             let differ = sample
                 .cells(at)
                 .zip(sample.cells(end))
                 .filter(|(id, other)| !id.is_empty() && id != other);
-            (is_named || !sample.mostly(at, is_number))
+            self.could_hold_ids(at)
                 && 2 * differ.count() > sample.rows.len()
                 && sample.overlap(at, end) > 0.0
         };
@@ -148,7 +230,7 @@ impl Roles<'_> {
         let users: HashSet<_> = sample.values(from).chain(sample.values(to)).collect();
         let is_enclosed = |cell: &str| cell.starts_with('[') && cell.ends_with(']');
         let are_enclosed = sample.mostly(to, is_enclosed) && !sample.values(from).any(is_enclosed);
-        for separator in [",", ";", "|", " "] {
+        for separator in [",", ";", "|", "\n", "/", " & ", " "] {
             let is_list = |cell: &&str| {
                 cell.trim().contains(separator)
                     && (!is_formatted_number(cell)
@@ -162,8 +244,9 @@ impl Roles<'_> {
             };
             let ids: Vec<_> = cells.iter().flat_map(|cell| lists::split(cell, separator)).collect();
             let known = ids.iter().filter(|&id| users.contains(id)).count();
+            let shown = if separator == "\n" { "$'\\n'".into() } else { format!("'{separator}'") };
             let advice = format!(
-                "{} seems to hold lists, such as \"{}\"; give --list-separator '{separator}', or --list-separator none if each is one id",
+                "{} seems to hold lists, such as \"{}\"; give --list-separator {shown}, or --list-separator none if each is one id",
                 self.shown(to),
                 excerpt(example)
             );
@@ -175,7 +258,7 @@ impl Roles<'_> {
                 || are_like_followers(is_digits)
             {
                 return Err(advice);
-            } else if (separator != " " && 20 * cells.len() >= sample.rows.len())
+            } else if (!separator.contains([' ', '/']) && 20 * cells.len() >= sample.rows.len())
                 || 4 * known >= ids.len()
             {
                 self.findings.warnings.push(advice);
@@ -187,10 +270,11 @@ impl Roles<'_> {
 
     /// Person 1 and company 1 would be one user.
     pub(super) fn keep_kinds_apart(&mut self, ends: [usize; 2]) -> Result<(), String> {
-        let [Some((source, from_kinds)), Some((_, to_kinds))] = ends.map(|at| self.kinds(at))
-        else {
-            return Ok(());
-        };
+        let kinds = ends.map(|at| self.kinds(at));
+        let Some(&(source, _)) = kinds.iter().flatten().next() else { return Ok(()) };
+        // One end may be of several kinds where the other has no such column.
+        let [from_kinds, to_kinds] =
+            kinds.map(|it| it.map_or_else(|| vec![""; self.sample.rows.len()], |it| it.1));
         let ids = || self.sample.cells(ends[0]).chain(self.sample.cells(ends[1]));
         let is_one = |kinds: &[&str]| kinds.iter().all(|it| it.eq_ignore_ascii_case(kinds[0]));
         let has_a_kind_each = is_one(&from_kinds) && is_one(&to_kinds);
@@ -231,18 +315,23 @@ impl Roles<'_> {
 
     /// The column that says of what kind an end's ids are, and that kind for each row.
     fn kinds(&self, end: usize) -> Option<(usize, Vec<&str>)> {
-        const KINDS: [&str; 8] =
-            ["type", "kind", "label", "labels", "class", "table", "nodetype", "entitytype"];
+        const KINDS: &str = "type kind label labels class table category entity model namespace \
+                             nodetype entitytype objecttype";
         if let Some((_, space)) = self.names.get(end)?.split_once("_ID(") {
             return Some((end, vec![space.trim_end_matches(')'); self.sample.rows.len()]));
         }
         let name = self.name(end);
         let stem = name.strip_suffix("id").unwrap_or(&name);
+        let stem = ["node", "key", "name"]
+            .iter()
+            .find_map(|it| stem.strip_suffix(it))
+            .filter(|it| !it.is_empty())
+            .unwrap_or(stem);
         let is_kind = |&at: &usize| {
             let name = self.name(at);
             name.strip_prefix(stem)
                 .or(name.strip_suffix(stem))
-                .is_some_and(|it| KINDS.contains(&it))
+                .is_some_and(|it| KINDS.split(' ').any(|kind| kind == it))
                 && self.sample.distinct(at).len() <= FEW
         };
         self.unread().find(is_kind).map(|at| (at, self.sample.cells(at).collect()))

@@ -6,7 +6,7 @@
 mod ends;
 mod removals;
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashSet;
 
 use super::roles::Roles;
 use super::sample::{column_name, is_digits, is_number};
@@ -28,6 +28,7 @@ pub(crate) fn review(roles: &mut Roles<'_>) -> Result<(), String> {
     let ends = roles.choose_ends([from, to])?;
     roles.refuse_lists(ends)?;
     roles.keep_kinds_apart(ends)?;
+    roles.doubt_ends(ends);
     roles.weigh_removals(ends)?;
     let twins = roles.near_twins(ends).filter(|_| !roles.findings.options.bipartite);
     let warnings = [twins, roles.unread_weights(ends)];
@@ -105,15 +106,7 @@ impl Roles<'_> {
         Ok(())
     }
 
-    /// The first two ids that one person could have typed for one user.
     fn near_twins(&self, [from, to]: [usize; 2]) -> Option<String> {
-        let spaced = |id: &str| {
-            let id = id.replace(['\u{200B}', '\u{FEFF}'], "");
-            id.split_whitespace().collect::<Vec<_>>().join(" ")
-        };
-        let bare = |id: &str| {
-            spaced(id.strip_prefix("'@").unwrap_or(id)).trim_start_matches('@').to_owned()
-        };
         let separator = self.findings.options.separator().unwrap_or("\0");
         let listed = self.sample.values(to).filter(|cell| cell.contains(separator));
         let single = self.sample.values(to).filter(|cell| !cell.contains(separator));
@@ -122,31 +115,25 @@ impl Roles<'_> {
             .values(from)
             .chain(single)
             .chain(listed.flat_map(|it| lists::split(it, separator)));
-        let mut seen = HashMap::default();
-        let (one, other) = ids.filter(|id| !is_digits(id)).find_map(|id| {
-            let first = *seen.entry(bare(id).to_lowercase()).or_insert(id);
-            (first != id).then_some((first, id))
-        })?;
-        let difference = match () {
-            () if spaced(one) == spaced(other) => "the kind or number of spaces",
-            () if bare(one) == bare(other) => "a leading @",
-            () => "case",
-        };
-        Some(format!(
-            "the ids \"{}\" and \"{}\" differ only in {difference}, and are read as two users; if they are one, spell them alike",
-            excerpt(one),
-            excerpt(other)
-        ))
+        words::near_twins(ids)
     }
 
     fn unread_weights(&self, [from, to]: [usize; 2]) -> Option<String> {
-        const NAMES: [&str; 8] =
-            ["count", "n", "value", "amount", "score", "strength", "freq", "frequency"];
+        const ENDINGS: &str = "count value amount score strength freq frequency total similarity \
+                               qty quantity volume cost";
         let sample = self.sample;
         self.findings.options.minds_weights.then_some(())?;
         let is_weight = |&at: &usize| {
             let is_named = match self.names.get(at) {
-                Some(_) => self.name(at).contains("weight") || NAMES.contains(&&*self.name(at)),
+                Some(name) => {
+                    let (name, folded) = (name.to_lowercase(), self.name(at));
+                    let is_count =
+                        folded == "n" || name.starts_with("n_") || name.starts_with("num_");
+                    let has_ending = ENDINGS.split(' ').any(|it| folded.ends_with(it));
+                    folded.contains("weight")
+                        || is_count
+                        || (has_ending && !folded.ends_with("account"))
+                }
                 // Numbers of nine digits are times.
                 None => {
                     at == from.max(to) + 1 && sample.mostly(at, |it| it.len() < 9 || !is_digits(it))

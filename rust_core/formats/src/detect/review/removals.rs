@@ -3,7 +3,7 @@
 use foldhash::HashSet;
 
 use crate::batch::reject::excerpt;
-use crate::decode::row::marks::{is_ended_status, meaning};
+use crate::decode::row::marks::{has_ended, is_ended_status, meaning};
 use crate::detect::roles::Roles;
 use crate::plan::{NONE, Role};
 use crate::time::{self, SECOND};
@@ -11,10 +11,6 @@ use crate::words::{self, Word};
 use crate::{Meaning, TimeUnit};
 
 const MARKS: [Role; 3] = [Role::Ended, Role::Active, Role::Status];
-
-fn has_ended(mark: &str) -> bool {
-    words::is_set(mark) && words::has_come(mark, jiff::Timestamp::now().as_microsecond())
-}
 
 impl Roles<'_> {
     pub(super) fn weigh_removals(&mut self, ends: [usize; 2]) -> Result<(), String> {
@@ -28,7 +24,9 @@ impl Roles<'_> {
             let happen = self.lists_happenings();
             self.weigh_end(happen);
             self.weigh_status(happen);
+            self.doubt_flags();
         }
+        self.settle_end_unit();
         self.settle_skips(100);
         self.warn_of_order(ends);
         let is_usual =
@@ -46,6 +44,26 @@ impl Roles<'_> {
             self.findings.removed_by = Some(causes.join(" or "));
         }
         Ok(())
+    }
+
+    fn has_ended(&self, end: &str) -> bool {
+        has_ended(end, &self.findings.options, jiff::Timestamp::now().as_microsecond())
+    }
+
+    /// Under the name of a time, a short number is a year or a day. Elsewhere it may be an id.
+    fn settle_end_unit(&mut self) {
+        let Some(at) = self.columns[Role::Ended] else { return };
+        let name = self.name(at);
+        let is_time = ["date", "at", "on", "to", "until"].iter().any(|it| name.ends_with(it));
+        let ends = || self.sample.values(at).filter(|it| words::is_set(it));
+        let units = [
+            (1900.0..3000.0, TimeUnit::Date),
+            (10_000.0..time::SPREADSHEET_1970 as f64, TimeUnit::D),
+            (time::SPREADSHEET_1970 as f64..100_000.0, TimeUnit::Spreadsheet),
+        ];
+        let least = ends().map(|it| it.parse().unwrap_or(0.0)).reduce(f64::min).filter(|_| is_time);
+        let unit = least.and_then(|least| units.into_iter().find(|it| it.0.contains(&least)));
+        self.findings.options.end_unit = unit.map(|it| it.1);
     }
 
     /// `C` and `D` are create and delete in a log, and credit and debit in a ledger.
@@ -69,6 +87,19 @@ impl Roles<'_> {
             self.has_column(&["amount", "amt", "price", "currency", "balance"]) && !has("Ii");
         let is_named =
             matches!(self.word(at), Some(Word::Op | Word::ChangeType)) || self.names.is_empty();
+        if removals > 0
+            && undone == 0
+            && !is_named
+            && !self.holds_short_ops(at)
+            && !matches!(self.word(at), Some(Word::Operation | Word::Action))
+        {
+            let word =
+                sample.values(at).find(|word| meaning(word, options) == Some(Meaning::Unfollow));
+            self.findings.warnings.push(format!(
+                "\"{}\" in {column} is read as an unfollow, but undoes no earlier row; if such rows are follows too, give --op-column none",
+                excerpt(word.unwrap_or_default())
+            ));
+        }
         if removals == 0
             || !self.holds_short_ops(at)
             || has("Uu")
@@ -125,7 +156,10 @@ impl Roles<'_> {
         };
         ["call", "trip", "ride"].into_iter().any(|stem| named(stem).next().is_some())
             || self.has_column(&["duration"])
-            || named("start").any(|start| named("end").any(|end| is_brief(start, end)))
+            || ["start", "begin", "time", "date"]
+                .into_iter()
+                .flat_map(named)
+                .any(|start| named("end").any(|end| is_brief(start, end)))
     }
 
     /// For a column such as `valid_to` or `end_date`. The name decides where it can, since the
@@ -136,7 +170,7 @@ impl Roles<'_> {
         let Some(at) = found.or_else(named).filter(|&at| self.word(at).is_none()) else { return };
         let (sample, name, column) = (self.sample, self.name(at), self.shown(at));
         let is_sure = ["valid", "follow", "deleted", "removed"].iter().any(|it| name.contains(it));
-        let are_all_over = sample.is_whole && sample.cells(at).all(has_ended);
+        let are_all_over = sample.is_whole && sample.cells(at).all(|it| self.has_ended(it));
         let is_read = if is_sure {
             !are_all_over
         } else {
@@ -144,7 +178,7 @@ impl Roles<'_> {
         };
         self.columns[Role::Ended] = is_read.then_some(at);
         self.findings.warnings.retain(|warning| !warning.starts_with(&column));
-        if is_read && (!sample.is_whole || sample.values(at).any(has_ended)) {
+        if is_read && (!sample.is_whole || sample.values(at).any(|it| self.has_ended(it))) {
             self.findings.warnings.push(format!("{column} is read as the end of a follow, once it has passed; if such rows still count, give --deleted-column none"));
         } else if !is_read
             && (found.is_some() || !(happen || (are_all_over && name.contains("end"))))
@@ -153,6 +187,30 @@ impl Roles<'_> {
             self.findings.warnings.push(format!(
                 "{column} is not read; if it ends a follow, give --deleted-column {name}"
             ));
+        }
+    }
+
+    /// A column named `deleted` or `active` may count lines or minutes, or use words of its own.
+    fn doubt_flags(&mut self) {
+        const FLAGS: [&str; 7] = ["1", "1.0", "true", "t", "yes", "y", "x"];
+        for (role, word) in [(Role::Ended, Word::IsDeleted), (Role::Active, Word::Active)] {
+            let Some(at) = self.columns[role].filter(|&at| self.word(at) == Some(word)) else {
+                continue;
+            };
+            let is_odd = |it: &&str| {
+                it.len() < 8
+                    && self.has_ended(it)
+                    && !FLAGS.iter().any(|flag| flag.eq_ignore_ascii_case(it))
+                    && !is_ended_status(it, &self.findings.options)
+            };
+            let drops_rows = role == Role::Ended || self.sample.values(at).any(words::is_false);
+            if let Some(odd) = self.sample.values(at).find(is_odd).filter(|_| drops_rows) {
+                self.findings.warnings.push(format!(
+                    "{} is read as a flag that ends follows, but holds \"{}\"; if it means something else, give --deleted-column none",
+                    self.shown(at),
+                    excerpt(odd)
+                ));
+            }
         }
     }
 
@@ -182,7 +240,7 @@ impl Roles<'_> {
             .sample
             .cells(from)
             .zip(self.sample.cells(to))
-            .zip(self.sample.cells(at).map(has_ended));
+            .zip(self.sample.cells(at).map(|it| self.has_ended(it)));
         let all: HashSet<_> = rows.clone().collect();
         if let Some(((from, to), _)) =
             rows.into_iter().find(|&(pair, ended)| all.contains(&(pair, !ended)))

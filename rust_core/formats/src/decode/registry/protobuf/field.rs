@@ -58,11 +58,6 @@ pub(super) enum FieldType {
 
 impl Field {
     #[inline]
-    pub fn is_own(&self) -> bool {
-        self.name.own.is_some() && self.is_single()
-    }
-
-    #[inline]
     pub fn is_single(&self) -> bool {
         matches!(self.presence, Presence::Implicit | Presence::Explicit)
     }

@@ -75,10 +75,10 @@ impl Schema {
     #[inline]
     pub(super) fn own_fields<'a>(&'a self, body: &'a [u8], own: &mut OwnFields<'a>) -> Option<()> {
         let mut input = Unread(body);
-        let message =
-            self.root(&mut input).ok().filter(|it| it.fields.iter().all(Field::is_own))?;
+        let message = self.root(&mut input).ok()?;
         let mut ahead = next(&mut input).ok()?;
         for field in &message.fields {
+            field.is_single().then_some(())?;
             let wire = ahead.filter(|(number, _)| *number == field.number).map(|(_, wire)| wire);
             if wire.is_some() {
                 ahead = next(&mut input).ok()?;
