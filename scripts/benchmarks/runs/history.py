@@ -1,6 +1,6 @@
 """What `--history` costs a run, and how fast it answers, on the stream of `livescc generate`.
 
-In that stream circles merge and split all the time, and one event in about twelve moves a user.
+In that stream circles merge and split all the time, and one event in about fourteen moves a user.
 It needs 8 GB in the temporary folder. LIVESCC_SCALE=0.02 runs a fiftieth of it.
 """
 
@@ -12,6 +12,7 @@ import sys
 import time
 from collections.abc import Callable
 from datetime import datetime
+from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -19,6 +20,7 @@ import polars as pl
 
 from benchmarks.support.tables import Table
 from livescc import History
+from livescc.runtime.batching import FILE_EVENTS
 
 SCALE = float(os.environ.get("LIVESCC_SCALE", 1))
 USERS, EVENTS = int(1_000_000 * SCALE), int(100_000_000 * SCALE)
@@ -38,15 +40,25 @@ def timed(work: Callable[..., object], *arguments: object) -> float:
     return time.perf_counter() - started
 
 
-def ingest(folder: Path, events: int) -> tuple[Path, float]:
+def ingest(source: Path) -> tuple[Path, float]:
     """The history, and the share of its speed that the run keeps."""
-    source, past = folder / "events.jsonl", folder / str(events)
-    livescc("generate", source, "--users", USERS, "--events", events, "--ids", "numbers")
+    past = source.with_suffix(".history")
     plain = livescc("run", source, "--summary", "-")
     kept = livescc("run", source, "--summary", "-", "--history", past)
-    print(f"{events:,} events: {plain:.1f} s, and {kept:.1f} s with a history", flush=True)
-    source.unlink()
+    print(f"{source.name}: {plain:.1f} s, and {kept:.1f} s with a history", flush=True)
     return past, plain / kept
+
+
+def first_events(source: Path, events: int) -> Path:
+    with source.open("rb") as whole, (head := source.with_stem(str(events))).open("wb") as part:
+        part.writelines(islice(whole, events))
+    return head
+
+
+def events_for_a_tenth(past: Path) -> int:
+    """The stream's first events move most users, so a tenth of its changes takes far fewer."""
+    changes = History(past).batches()["changes"].cum_sum()
+    return FILE_EVENTS * int((changes <= changes[-1] // 10).sum())
 
 
 def check(history: History, log: pl.DataFrame, user: str, at: datetime) -> None:
@@ -74,8 +86,12 @@ def questions(past: Path) -> list[float]:
 
 def run() -> list[Table]:
     with TemporaryDirectory() as folder:
+        source = Path(folder, "events.jsonl")
+        livescc("generate", source, "--users", USERS, "--events", EVENTS, "--ids", "numbers")
+        whole = ingest(source)
+        counts = [events_for_a_tenth(whole[0]), EVENTS // 10]
         pasts, speeds = zip(
-            *(ingest(Path(folder), it) for it in (EVENTS // 10, EVENTS)), strict=True
+            *(ingest(first_events(source, it)) for it in counts), whole, strict=True
         )
         changes, sizes, wholes, bests, moves, thens = zip(*map(questions, pasts), strict=True)
 
@@ -92,4 +108,5 @@ def run() -> list[Table]:
         ["`user`", *shares(moves)],
         ["`community_of`, at a time", *shares(thens)],
     ]
-    return [Table("history", [f"{USERS:,} users", f"{EVENTS // 10:,} events", f"{EVENTS:,}"], rows)]
+    head = [f"{USERS:,} users", *(f"{it:,} events" for it in [*counts, EVENTS])]
+    return [Table("history", head, rows)]
