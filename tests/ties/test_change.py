@@ -27,7 +27,8 @@ def as_options(settings):
 
 
 def keeps_weights(old, new):
-    return None not in (old, new) and (old == new or new != "count")
+    is_lost = None in (old, new) or (old, new) == ("count", "last")
+    return not is_lost and (old == new or new != "count")
 
 
 def carried_over(model, old, new, now):
@@ -49,7 +50,7 @@ def carried_over(model, old, new, now):
     return events
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", [*range(40), 98])
 def test_the_graph_after_a_change_is_that_of_all_that_was_kept(tmp_path, seed):
     rng = random.Random(seed)
     events = with_weights(random_events(seed, 500, 12, (76, 20, 0, 4)))

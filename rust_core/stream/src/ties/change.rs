@@ -114,8 +114,9 @@ impl Ties {
         kept: &mut [Kept],
         batch: &mut PendingBatch,
     ) -> Vec<Kept> {
-        // What is a weight under one rule is no count under another.
+        // A weight is no count, and a count is not what the last follow weighed.
         let keeps_weights = match (self.rule.weights, rule.weights) {
+            (Some(Weighing::Count), Some(Weighing::Last)) => false,
             (Some(old), Some(new)) => old == new || new != Weighing::Count,
             _ => false,
         };
