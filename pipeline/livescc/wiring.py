@@ -5,7 +5,6 @@ import logging
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from threading import Event
 from typing import TYPE_CHECKING
 
@@ -18,6 +17,7 @@ from livescc.connectors.files.periods import PeriodSource
 from livescc.connectors.files.sinks import check_outputs, file_sinks
 from livescc.connectors.files.source import FileSource, read_whole
 from livescc.connectors.files.tables import OutputFormat, write_table
+from livescc.connectors.history.opening import file_history, history_writer, temporary_writer
 from livescc.connectors.history.options import HistoryOptions
 from livescc.connectors.kafka.client.address import SCHEME, Address, Topics
 from livescc.connectors.kafka.client.options import ConsumerOptions, KafkaOptions
@@ -31,7 +31,6 @@ from livescc.options.conditions import is_pipe
 from livescc.options.extras import extra, large_imports
 from livescc.options.model import Options
 from livescc.options.settings import Settings
-from livescc.options.values import meaning
 from livescc.runtime.algorithm_options import AlgorithmOptions
 from livescc.runtime.batching import FILE_EVENTS, GatheredSource
 from livescc.runtime.changing import ChangingSource, PreviousSource
@@ -50,7 +49,7 @@ from livescc.shards.options import ShardOptions
 
 if TYPE_CHECKING:
     from livescc.connectors.backup.backups import Backups
-    from livescc.connectors.history.feeds import HistorySink, ReplicaHistory
+    from livescc.connectors.history.feeds import HistorySink
     from livescc.connectors.history.writer import Writer
     from livescc.connectors.kafka.run.sink import KafkaSink
     from livescc.connectors.users.previous import PreviousFile
@@ -115,7 +114,7 @@ def run_source(
     options, files = settings.get(RunOptions), settings.get(FileOptions)
     input_options, status = settings.get(InputOptions), status or status_of(source, settings)
     check_membership(files)
-    bipartite = settings.get(InputOptions).bipartite
+    bipartite = input_options.bipartite
     reports = Reports(settings.get(ReportOptions), source, files.formula_guard, bipartite)
     inputs = [] if source == "-" else [Path(source), settings.get(ConsumerOptions).bootstrap]
     inputs.append(settings.get(UsersOptions).users)
@@ -126,9 +125,9 @@ def run_source(
     sinks = file_sinks(files, has_end, options.state, bool(input_options.batch_every))
     shards, backups = _shards(source, settings, stop), _backups(settings, status, stop)
     with ExitStack() as stack:
-        writer = _history_writer(settings.get(HistoryOptions), status, stack, source)
+        writer = history_writer(settings, status, stack, source)
         if writer is None and writes_page(settings.get(ReportOptions)):
-            writer = _passing_history(stack)
+            writer = temporary_writer(stack)
         table = postgres_table(settings, status, stop, stack)
         feed: Source
         if source.startswith(SCHEME):
@@ -197,65 +196,14 @@ def postgres_table(
     return [stack.enter_context(PostgresTable(options, status, stop))]
 
 
-def _history_writer(
-    options: HistoryOptions, status: Status, stack: ExitStack, source: str | None = None
-) -> "Writer | None":
-    if options.history is None:
-        return None
-    if (
-        source
-        and Path(source).is_dir()
-        and options.history.resolve().is_relative_to(Path(source).resolve())
-    ):
-        raise UsageError(f"--history {options.history} would be taken for a part of the input")
-    with large_imports():
-        from livescc.connectors.history.writer import Writer
-    status.past = writer = stack.enter_context(
-        Writer(options.history, meaning(options.history_keep))
-    )
-    return writer
-
-
-def _passing_history(stack: ExitStack) -> "Writer":
-    """For a report alone. It goes with the run, so no server answers from it."""
-    with large_imports():
-        from livescc.connectors.history.writer import Writer
-    folder = stack.enter_context(TemporaryDirectory(prefix="livescc-"))
-    return stack.enter_context(Writer(Path(folder), None))
-
-
 def _history_sink(
     writer: "Writer", source: str, settings: Settings, stop: Event, publisher: "KafkaSink | None"
 ) -> "HistorySink":
-    from livescc.connectors.history.feeds import FileHistory, SeriesHistory, TopicHistory
+    from livescc.connectors.history.feeds import TopicHistory
 
     if publisher:
         return TopicHistory(writer, stop, publisher.last_entry)
-    options = settings.get(RunOptions)
-    if settings.get(HistoryOptions).history is None:
-        return FileHistory(writer, stop, source, None, options.previous is not None)
-    # A server or a state directory would know the batch by another number than the history.
-    if options.previous and not options.state and settings.get(ServerOptions).listen is None:
-        return SeriesHistory(writer, stop)
-    return FileHistory(writer, stop, source, options.state, options.previous is not None)
-
-
-def replica_history(
-    settings: Settings, status: Status, stack: ExitStack
-) -> "ReplicaHistory | None":
-    if (writer := _history_writer(settings.get(HistoryOptions), status, stack)) is None:
-        return None
-    from livescc.connectors.history.feeds import ReplicaHistory
-
-    assert status.view, "a replica has one"
-    return ReplicaHistory(writer, status.view)
-
-
-def tend_history(settings: Settings, stop: Event) -> None:
-    """After a run that is still served: its history, if it has one, expires until `stop`."""
-    with ExitStack() as stack:
-        if writer := _history_writer(settings.get(HistoryOptions), Status(), stack):
-            writer.tend(stop)
+    return file_history(writer, source, settings, stop)
 
 
 def _backups(settings: Settings, status: Status, stop: Event) -> "Backups | None":

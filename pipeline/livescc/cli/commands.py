@@ -20,6 +20,7 @@ from livescc.cli.generate import StreamOptions, TopicOptions
 from livescc.cli.query import query
 from livescc.cli.signals import stop_on_signal
 from livescc.connectors.files.options import STANDARD_STREAM
+from livescc.connectors.history.opening import replica_history, tend_history
 from livescc.connectors.history.options import HistoryOptions
 from livescc.connectors.kafka.client.address import SCHEME
 from livescc.connectors.kafka.client.options import KafkaOptions
@@ -41,10 +42,8 @@ from livescc.wiring import (
     names_of,
     outputs,
     postgres_table,
-    replica_history,
     run_source,
     status_of,
-    tend_history,
 )
 
 if TYPE_CHECKING:
