@@ -112,7 +112,7 @@ class ConsumerOptions(Options):
     revert_change: int | None = Field(
         None,
         ge=2,
-        description="As --change-settings, to settings that the history has had before. It acts"
+        description="As --change-settings, to settings that the journal has had before. It acts"
         " only while the last change is that of this batch.",
         metavar="BATCH",
     )

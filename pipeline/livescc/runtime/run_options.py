@@ -34,7 +34,7 @@ class RunOptions(Options):
     )
     change_settings: Annotated[bool, _A_PAST] = Field(
         False,
-        description="Go on from the state directory, or a topic's history, under this run's"
+        description="Go on from the state directory, or a topic's journal, under this run's"
         " options where they differ. Communities keep their ids.",
     )
     previous: Path | None = Field(

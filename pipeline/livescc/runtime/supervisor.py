@@ -104,7 +104,7 @@ def supervise(
                 except StartOver as reason:
                     log.warning("%s; going back to what is committed", reason)
                 except OtherSettings:
-                    log.info("replaying the history under the settings that it began with")
+                    log.info("replaying the journal under the settings that it began with")
                 except GoBack as reason:
                     assert state is not None
                     log.warning("%s; going back to before it", reason)
