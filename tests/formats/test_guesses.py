@@ -66,6 +66,7 @@ def test_the_shared_tables(shared):
         ({"type": list("ADAADA")}, "op="),
         ({"end_date": [FUTURE, None] * 3}, ""),
         ({"deleted_at": ["12/31/9999", "1900-01-01", FUTURE, None, None, None]}, ""),
+        ({"deleted_at": [2932532, None] * 3}, ""),
         ({"status": ["ended", "missed"] * 3}, "op="),
         ({"duration": [5] * 6, "ended": [True, False] * 3}, "deleted="),
         (
@@ -87,6 +88,17 @@ def test_no_row_is_dropped_without_a_sure_sign(read, others, warning):
     assert warning in said if warning else not said
 
 
+def test_ends_that_count_steps_are_no_days_in_any_format(read):
+    edges, _ = read(RING | {"deleted_at": [5, 60_000, None, None, None, None]})
+    assert edges == ALL - pairs("1 2", "2 3")
+
+
+def test_a_column_of_many_places_holds_no_statuses(read):
+    places = ["DEL", *(f"P{n}" for n in range(19))]
+    edges, said = read({"source": range(20), "target": range(1, 21), "state": places})
+    assert (len(edges), '"DEL" in "state" is not read' in said) == (20, True)
+
+
 def test_a_debit_after_a_credit_is_a_payment_too(read):
     ledger = {"payer": [1, 1], "payee": [2, 2], "type": ["C", "D"], "amount": [5, 7]}
     assert read(ledger)[0] == pairs("1 2")
@@ -98,6 +110,7 @@ def test_a_debit_after_a_credit_is_a_payment_too(read):
         {"end_date": [PAST, None, FUTURE, None, None, None]},
         {"valid_to": [PAST] + [FUTURE] * 5},
         {"status": ["ended"] + ["active"] * 5},
+        {"state": ["DEL", "NY", "CA", "NY", "TX", "CA"]},
         {"end_date": [2020, 2131, None, None, None, None]},
         {"end_date": [43832, 72687, None, None, None, None]},
         {"valid_to": [18263, 60000, None, None, None, None]},
@@ -165,9 +178,19 @@ def test_never_is_no_deletion_as_a_number(year, unit):
     assert run.edges == pairs("0 9", "1 9", "2 9")
 
 
-@pytest.mark.parametrize("never", [-25567, 47482, -3600000, 18000000, 4102444799999999999])
-def test_other_numbers_for_never(never):
-    assert Run().take(change("c", after=(1, 2), deleted_at=never)).edges == pairs("1 2")
+@pytest.mark.parametrize(
+    "never",
+    [-25567, 47482, 84005, 2932532, -3600000, 18000000, 253370764800000, 4102444799999999999],
+)
+def test_other_numbers_for_never(never, saved):
+    row = change("c", after=(1, 2), deleted_at=never)
+    assert Run().take(row).edges == Run().read(saved(json_lines([row]))).edges == pairs("1 2")
+
+
+def test_a_short_number_is_a_day_only_under_the_name_of_a_time():
+    marks = [{"deleted_at": 19_000}, {"deleted_at": 60_000}, {"deleted": 60_000}]
+    run = Run().take(*(change("c", after=(n, 9), **mark) for n, mark in enumerate(marks)))
+    assert run.edges == pairs("1 9")
 
 
 def test_a_schema_says_that_an_end_is_in_days():
@@ -229,6 +252,11 @@ def test_numbers_of_two_things_get_a_warning(saved, caplog):
 def test_what_would_give_wrong_users_is_refused(read, table, message):
     with pytest.raises((UsageError, ValueError), match=message):
         read(table)
+
+
+def test_an_id_with_two_roles_gets_a_warning(read):
+    edges, said = read(RING | {"source_role": ["driver"] * 6, "target_role": ["rider"] * 6})
+    assert (edges, "source_role" in said, "bipartite" in said) == (ALL, True, True)
 
 
 def test_kinds_whose_ids_differ_are_read(read):
@@ -336,7 +364,7 @@ def test_unread_weights_get_a_warning_under_leiden(read, table):
 PAJEK = '*Vertices 2\n1\t"a b"\t0.1\t0.2\n2\t"c"\t0.3\t0.4\n*Arcs :1 "likes"\n1\t2\n'
 GEPHI = {"attributes": {}, "nodes": [{"key": "a"}, {"key": "b"}]}
 MUTUAL = {"source": "a", "target": "b", "undirected": True}
-GML = 'graph [ directed 1 node [ id 1 label "J&ouml;rg" ] node [ id 2 label "R&D &amp; &#233;" ]'
+GML = 'graph [ directed 1 node [ id 1 label "J&ouml;rg" ] node [ id 2 label "R&D &euro; &#233;" ]'
 
 
 @pytest.mark.parametrize(
@@ -351,7 +379,7 @@ GML = 'graph [ directed 1 node [ id 1 label "J&ouml;rg" ] node [ id 2 label "R&D
         ),
         ("*Vertices 3 1\n*Matrix\n0 1\n", pairs("1 3")),
         (json.dumps(GEPHI | {"edges": [MUTUAL]}), pairs("a b", "b a")),
-        (f"{GML} edge [ source 1 target 2 ] ]", {("Jörg", "R&D & é")}),
+        (f"{GML} edge [ source 1 target 2 ] ]", {("Jörg", "R&D € é")}),
         ("%%MatrixMarket matrix coordinate complex\n3 3 2\n1 2 0 0\n2 3 0 1\n", pairs("2 3")),
         ("Account,Bank,Account\n1,7,2\n", pairs("1 2")),
     ],

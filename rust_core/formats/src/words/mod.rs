@@ -3,14 +3,15 @@
 //! Decoders reach them through a [`Vocabulary`], so that a replay can be given an earlier one.
 
 pub mod dates;
-mod entities;
 mod names;
 mod operations;
 pub mod time;
 mod values;
 pub mod weights;
 
-pub use names::{WORDS, Word, could_name_an_end, folded, folded_name, kind, plain_word};
+pub use names::{
+    WORDS, Word, could_name_an_end, folded, folded_name, kind, names_a_time, plain_word,
+};
 pub use operations::{Meaning, own_operation};
 pub use values::{
     Float, fillers, float, has_come, is_ended, is_false, is_filler, is_missing_mark, is_set,
@@ -48,6 +49,6 @@ impl Vocabulary {
         fillers,
         time: time::parse,
         date: dates::parse,
-        unescape: entities::unescape,
+        unescape: |label| html_escape::decode_html_entities(label).into(),
     };
 }

@@ -185,3 +185,9 @@ pub fn could_name_an_end(name: &str) -> bool {
     matches!(name, "validto" | "validuntil")
         || (name != "end" && ["", "at", "on", "by", "date", "time"].into_iter().any(has_verb))
 }
+
+/// Under such a name a short number is a year or a day. Under `deleted` it may be an id.
+pub fn names_a_time(name: &str) -> bool {
+    let name = folded_name(name);
+    ["date", "at", "on", "to", "until"].iter().any(|ending| name.ends_with(ending))
+}

@@ -71,8 +71,8 @@ fn is_word_for_not_yet(mark: &str) -> bool {
 }
 
 fn is_number_for_never(mark: &str) -> bool {
-    /// How the last days of 9999 and of 2999 begin, and PostgreSQL's infinities, in any unit.
-    const LAST: [&str; 4] = ["253402", "32503", "922337203", "-21474"];
+    /// How the first and last days of 9999, the last of 2999 and PostgreSQL's infinities begin.
+    const LAST: [&str; 5] = ["2533707", "253402", "32503", "922337203", "-21474"];
     /// In days, and in a spreadsheet's: the end of 2099, of 2999 and of 9999.
     const DAYS: [i64; 8] = [47481, 47482, 73050, 73051, 376199, 401768, 2932896, 2958465];
     const DATES: [i64; 2] = [19000101, 19700101];

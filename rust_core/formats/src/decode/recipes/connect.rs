@@ -20,6 +20,9 @@ use crate::plan::Role;
 use crate::words::{self, Float};
 use crate::{Base64Ids, Cause, Format, Options, TimeUnit};
 
+/// In nanoseconds.
+const DAY: i64 = 86_400_000_000_000;
+
 /// How a value is read.
 #[derive(Clone, Copy)]
 pub(crate) struct Type {
@@ -38,6 +41,8 @@ enum Single {
     Decimal(i32),
     /// With the nanoseconds in its unit.
     Instant(i64),
+    /// A time whose type is not stated. A number of five to seven digits is a `DATE`.
+    Untyped,
     /// With its scale, if it is a decimal in base64.
     Weight(Option<i32>),
 }
@@ -110,6 +115,10 @@ impl Single {
             // As a cell it would be missing.
             (Self::Weight(_), Node::Typed(Value::Float(it))) if it.is_infinite() => it.to_string(),
             (Self::Instant(unit), _) => logical::instant(node.json().parse().ok()?, unit)?,
+            (Self::Untyped, _) => {
+                let days = node.number().filter(|days| (10_000..3_000_000).contains(days))?;
+                logical::instant(days as i64, DAY)?
+            }
             _ => return None,
         };
         Some(Cell::copied(&text, scratch))
@@ -145,7 +154,7 @@ impl Field {
         let own = name.strip_prefix("org.apache.kafka.connect.data.");
         Some(match own.or_else(|| name.strip_prefix("io.debezium.time."))? {
             "Decimal" => Single::Decimal(self.parameters.as_ref()?.scale.as_ref()?.parse().ok()?),
-            "Date" => Single::Instant(86_400_000_000_000),
+            "Date" => Single::Instant(DAY),
             "Timestamp" => Single::Instant(1_000_000),
             "MicroTimestamp" => Single::Instant(1000),
             "NanoTimestamp" => Single::Instant(1),
@@ -180,10 +189,14 @@ impl Schema {
 
     pub fn type_of(&self, column: &str, role: Role, options: &Options) -> Type {
         let stated = self.types.iter().flatten().find(|(name, _)| name == column);
-        let is_time = role == Role::Time || (role == Role::Ended && options.rules.reads_typed_ends);
+        let is_end = role == Role::Ended && options.rules.reads_typed_ends;
+        let is_time = role == Role::Time || is_end;
         let single = match stated.map(|&(_, stated)| stated) {
             _ if role == Role::Op => Single::Op,
             Some(instant @ Single::Instant(_)) if is_time => instant,
+            _ if is_end && options.end_unit.is_none() && words::names_a_time(column) => {
+                Single::Untyped
+            }
             Some(Single::Decimal(scale)) if role == Role::Weight => Single::Weight(Some(scale)),
             _ if role == Role::Weight => Single::Weight(None),
             _ if !role.is_id() || !options.rules.reads_typed_ids => Single::AsWritten,

@@ -292,6 +292,8 @@ impl Roles<'_> {
         let could_clash = !self.sample.is_whole
             && ids().all(is_digits)
             && seen.values().collect::<HashSet<_>>().len() > 1;
+        // One user may well have two roles.
+        let is_sure = !self.name(source).contains("role");
         let (source, advice) = match has_a_kind_each {
             true => (self.shown(source), "give --bipartite"),
             false => (self.shown(source), "put each id's kind before it, as in Person:1"),
@@ -300,13 +302,13 @@ impl Roles<'_> {
             Some([id, one, other]) => format!(
                 "by {source} and its like, the id \"{id}\" is both \"{one}\" and \"{other}\", which would be one user; {advice}"
             ),
-            None if could_clash => {
+            None if could_clash && is_sure => {
                 self.findings.warnings.push(format!("by {source}, the ids are of several kinds, and two with the same number would be one user; if there are such, {advice}"));
                 return Ok(());
             }
             None => return Ok(()),
         };
-        if ENDS.iter().all(|end| end.named(&self.findings.options).is_none()) {
+        if is_sure && ENDS.iter().all(|end| end.named(&self.findings.options).is_none()) {
             return Err(format!("{warning}, or if the two are one, {NAME_THEM}"));
         }
         self.findings.warnings.push(warning);
@@ -316,7 +318,7 @@ impl Roles<'_> {
     /// The column that says of what kind an end's ids are, and that kind for each row.
     fn kinds(&self, end: usize) -> Option<(usize, Vec<&str>)> {
         const KINDS: &str = "type kind label labels class table category entity model namespace \
-                             nodetype entitytype objecttype";
+                             nodetype entitytype objecttype role";
         if let Some((_, space)) = self.names.get(end)?.split_once("_ID(") {
             return Some((end, vec![space.trim_end_matches(')'); self.sample.rows.len()]));
         }

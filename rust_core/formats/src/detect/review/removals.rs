@@ -50,16 +50,15 @@ impl Roles<'_> {
         has_ended(end, &self.findings.options, jiff::Timestamp::now().as_microsecond())
     }
 
-    /// Under the name of a time, a short number is a year or a day. Elsewhere it may be an id.
     fn settle_end_unit(&mut self) {
         let Some(at) = self.columns[Role::Ended] else { return };
-        let name = self.name(at);
-        let is_time = ["date", "at", "on", "to", "until"].iter().any(|it| name.ends_with(it));
+        let is_time = words::names_a_time(&self.name(at));
         let ends = || self.sample.values(at).filter(|it| words::is_set(it));
         let units = [
             (1900.0..3000.0, TimeUnit::Date),
             (10_000.0..time::SPREADSHEET_1970 as f64, TimeUnit::D),
-            (time::SPREADSHEET_1970 as f64..100_000.0, TimeUnit::Spreadsheet),
+            (time::SPREADSHEET_1970 as f64..3_000_000.0, TimeUnit::Spreadsheet),
+            (1.0..10_000.0, TimeUnit::Auto),
         ];
         let least = ends().map(|it| it.parse().unwrap_or(0.0)).reduce(f64::min).filter(|_| is_time);
         let unit = least.and_then(|least| units.into_iter().find(|it| it.0.contains(&least)));
@@ -214,22 +213,27 @@ impl Roles<'_> {
         }
     }
 
-    /// `ended` ends a follow only beside a word for one that lasts.
+    /// A word for a follow that lasts is the sure sign. Without one, `ended` may be said of a call,
+    /// and `DEL` in `state` may be a place.
     fn weigh_status(&mut self, happen: bool) {
         const LASTING: [&str; 8] =
             ["active", "current", "open", "ongoing", "live", "following", "accepted", "valid"];
+        /// A column with more values than this holds no statuses.
+        const FEW: usize = 16;
         let Some(at) = self.columns[Role::Status] else { return };
         let (statuses, column) = (self.sample.distinct(at), self.shown(at));
         let has = |word: &&str| statuses.iter().any(|it| it.eq_ignore_ascii_case(word));
         let is_ending = |it: &&str| {
             is_ended_status(it, &self.findings.options) && !it.eq_ignore_ascii_case("ended")
         };
-        let is_read = statuses.iter().any(is_ending)
-            || !(happen || (has(&"ended") && !LASTING.iter().any(has)));
+        let (ending, lasts) = (self.sample.values(at).find(is_ending), LASTING.iter().any(has));
+        let is_read = (lasts || statuses.len() <= FEW)
+            && (ending.is_some() || !(happen || (has(&"ended") && !lasts)));
         self.columns[Role::Status] = is_read.then_some(at);
-        self.findings.warnings.extend(has(&"ended").then(|| match is_read {
-            true => format!("\"ended\" in {column} is read as the end of a follow; if such rows still count, give --deleted-column none"),
-            false => format!("\"ended\" in {column} is not read as the end of a follow; if it is one, give --op-column {} with an --op-word for each word", self.argument(at)),
+        let doubted = ending.filter(|_| !lasts).or(Some("ended").filter(has)).map(excerpt);
+        self.findings.warnings.extend(doubted.map(|word| match is_read {
+            true => format!("\"{word}\" in {column} is read as the end of a follow; if such rows still count, give --deleted-column none"),
+            false => format!("\"{word}\" in {column} is not read as the end of a follow; if it is one, give --op-column {} with an --op-word for each word", self.argument(at)),
         }));
     }
 
