@@ -56,7 +56,7 @@ def imports(source):
     ("crate", "known"),
     [
         ("stream", ("crate.ties.window.saved", "crate.snapshot.wire")),
-        ("formats", ("crate.decode.json.debezium", "crate.decode.row.builder")),
+        ("formats", ("crate.decode.recipes.debezium", "crate.decode.row.builder")),
     ],
 )
 def test_a_crate_has_no_circle(crate, known):

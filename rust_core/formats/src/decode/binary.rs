@@ -5,19 +5,6 @@ use super::registry::is_protobuf;
 const WHAT_WE_READ: &str = "livescc reads Avro and Protobuf from Kafka, behind the id of a schema \
                             that is in the registry that --schema-registry names";
 
-/// The JSON behind the five bytes that a Schema Registry serializer puts first.
-pub(crate) fn unframed(record: &[u8]) -> &[u8] {
-    match record {
-        [0, _, _, _, _, b'{', .., b'}'] => &record[5..],
-        _ => record,
-    }
-}
-
-#[inline]
-pub(crate) fn unframed_text(record: &str) -> &str {
-    &record[record.len() - unframed(record.as_bytes()).len()..]
-}
-
 pub(crate) fn describe(record: &[u8]) -> Option<String> {
     let kind = match record {
         [b'O', b'b', b'j', 1, ..] => "an Avro container file".into(),

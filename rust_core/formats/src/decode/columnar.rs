@@ -13,8 +13,8 @@ use super::row::builder::{Builder, Input};
 use super::row::cell::Row;
 use super::row::key::Key;
 use super::row::plain::OWN;
+pub use super::row::value::{Scratch, Value};
 use super::row::{kinds, marks};
-pub use super::value::{Scratch, Value};
 use crate::plan::{ByRole, Role};
 use crate::{Base64Ids, Chunk, Format, Meaning, Options, Place, Reject, Time};
 

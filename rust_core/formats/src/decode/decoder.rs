@@ -4,12 +4,12 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::binary;
 use super::delimited::PlainRows;
-use super::json::quick;
+use super::json::{frame, quick};
 use super::recipes::{Node, RecordReader};
 use super::registry::{Framed, SchemaList, Schemas};
 use super::row::builder::{Builder, Input};
 use super::row::kinds;
-use super::value::Scratch;
+use super::row::value::Scratch;
 use super::workers::Workers;
 use crate::batch::records::Span;
 use crate::batch::reject::Fault;
@@ -200,7 +200,7 @@ impl Decoder {
         reader: &mut Readers<'_>,
         builder: &mut Builder<'_>,
     ) -> Result<(), Fault> {
-        if let Ok(text) = simdutf8::basic::from_utf8(binary::unframed(record)) {
+        if let Ok(text) = simdutf8::basic::from_utf8(frame::unframed(record)) {
             return self.decode_text(text, reader, builder);
         }
         if !self.allows_code_page || !looks_western(record) {
@@ -229,7 +229,7 @@ impl Decoder {
         {
             return builder.push_written(written);
         }
-        match binary::unframed_text(text).trim_ascii() {
+        match frame::unframed_text(text).trim_ascii() {
             row if self.options.format == Format::Edges
                 && !row.is_empty()
                 && !row.starts_with('{') =>
@@ -264,7 +264,7 @@ fn key<'a, 'b: 'a>(
         return None;
     }
     let typed = schemas.find(key).and_then(|framed| framed.read(scratch).ok());
-    typed.or_else(|| str::from_utf8(binary::unframed(key)).ok().map(Node::Json))
+    typed.or_else(|| str::from_utf8(frame::unframed(key)).ok().map(Node::Json))
 }
 
 /// Western European text has a few accented letters among plain ones; other code pages have runs.

@@ -17,5 +17,4 @@ pub mod json;
 pub mod recipes;
 pub mod registry;
 pub mod row;
-pub mod value;
 pub mod workers;

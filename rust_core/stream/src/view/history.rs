@@ -10,7 +10,6 @@ use std::sync::{Arc, Weak};
 use parking_lot::Mutex;
 
 use super::highlights::When;
-use super::recent::Recent;
 use super::user_index::row_of;
 use crate::hierarchy::{Tree, TreeRow};
 use crate::ids::UserId;
@@ -43,14 +42,14 @@ pub struct KeptBatch {
 
 pub struct ChangeLog {
     /// The batches that changed something, oldest first.
-    entries: VecDeque<KeptBatch>,
+    pub entries: VecDeque<KeptBatch>,
     /// Every change of the batches after this one, up to `newest`, is in `entries`.
-    forgotten: u64,
+    pub forgotten: u64,
     newest: u64,
     /// When those two were, unless they came before the view was loaded.
-    ends: [Option<When>; 2],
+    pub ends: [Option<When>; 2],
     /// As `forgotten` left it.
-    tree: Arc<Tree>,
+    pub tree: Arc<Tree>,
     bytes: usize,
     max_bytes: usize,
 }
@@ -88,11 +87,6 @@ impl ChangeLog {
         }
         self.bytes += bytes;
         self.entries.push_back(KeptBatch { when, changes, tree: tree.into(), bytes });
-    }
-
-    pub fn recent(&self) -> Recent {
-        let (tree, batches) = (self.tree.clone(), self.entries.iter().cloned().collect());
-        Recent { first: self.forgotten, last: self.newest, ends: self.ends, tree, batches }
     }
 
     pub fn newest(&self) -> u64 {

@@ -18,10 +18,10 @@ pub struct Recent {
     /// It holds all that came after this batch.
     pub first: u64,
     pub last: u64,
-    pub(super) ends: [Option<When>; 2],
+    ends: [Option<When>; 2],
     /// As `first` left it.
-    pub(super) tree: Arc<Tree>,
-    pub(super) batches: Vec<KeptBatch>,
+    tree: Arc<Tree>,
+    batches: Vec<KeptBatch>,
 }
 
 impl Recent {
@@ -80,7 +80,9 @@ fn moves(changes: &Changes) -> impl Iterator<Item = (CommunityId, CommunityId)> 
 
 impl View {
     pub fn recent(&self) -> Recent {
-        self.history.lock().recent()
+        let log = self.history.lock();
+        let (tree, batches) = (log.tree.clone(), log.entries.iter().cloned().collect());
+        Recent { first: log.forgotten, last: log.newest(), ends: log.ends, tree, batches }
     }
 
     /// The sizes that communities of any level had at its start, found by undoing all since then.

@@ -9,7 +9,7 @@ use super::json::scan::length_before;
 use super::row::builder::Builder;
 use super::row::cell::{Cell, Row};
 use super::row::columns::numbered;
-use super::value::Scratch;
+use super::row::value::Scratch;
 use crate::batch::reject::{Fault, excerpt};
 use crate::plan::{Columns, Delimiter, Marked, Missing, Role, Table};
 use crate::words::{self, Float, folded};

@@ -1,6 +1,5 @@
-//! Finds the values in JSON text without parsing it. `quick` does so for our own events, and
-//! `template` for any record that is like an earlier one.
+//! Finds the values in JSON text without parsing it. `quick` does so for our own events.
 
+pub mod frame;
 pub mod quick;
 pub mod scan;
-pub mod template;

@@ -6,7 +6,7 @@ const ONES: u64 = u64::MAX / 255;
 
 /// The length of the valid string, number, `true`, `false` or `null` that the bytes begin with.
 #[inline(always)]
-pub(super) fn scalar_length(bytes: &[u8]) -> Option<usize> {
+pub(crate) fn scalar_length(bytes: &[u8]) -> Option<usize> {
     match bytes {
         [b'1'..=b'9', ..] => {
             let whole = digits_length(bytes);

@@ -5,15 +5,15 @@ use base64::prelude::BASE64_STANDARD;
 use serde::Deserialize;
 use smallvec::SmallVec;
 
-use super::known::{Marks, Slot, Values};
 use super::node::Node;
 use super::object::Object;
+use super::slots::{Marks, Slot, Values};
 use crate::batch::reject::{Fault, excerpt};
 use crate::decode::row::builder::{Builder, Written};
 use crate::decode::row::cell::{Cell, Row};
 use crate::decode::row::key::Key;
+use crate::decode::row::value::{Scratch, Value};
 use crate::decode::row::{columns, logical};
-use crate::decode::value::{Scratch, Value};
 use crate::events::{Event, Op};
 use crate::ids::{UserId, plain_number};
 use crate::plan::Role;

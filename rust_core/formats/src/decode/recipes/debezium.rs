@@ -1,9 +1,9 @@
 //! Debezium's envelope around a change to a follows table. The flattened form has none.
 
 use super::connect::{RowRecipe, Schema};
-use super::known::{Marks, Slot, Values};
 use super::node::Node;
 use super::object::Object;
+use super::slots::{Marks, Slot, Values};
 use crate::batch::reject::{Fault, excerpt};
 use crate::decode::row::builder::Builder;
 use crate::decode::row::cell::Row;

@@ -1,7 +1,7 @@
 //! Bluesky Jetstream events, in the first envelope and in the newer `message` one.
 
-use super::known::{Marks, Slot, Values};
 use super::object::Object;
+use super::slots::{Marks, Slot, Values};
 use crate::batch::reject::{Fault, excerpt};
 use crate::decode::row::builder::Builder;
 use crate::events::{Event, Op};

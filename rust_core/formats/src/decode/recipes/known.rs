@@ -3,78 +3,13 @@
 
 use super::node::Node;
 use super::shapes::Shape;
-use crate::decode::json::template::Template;
-use crate::decode::row::cell::Cell;
-use crate::decode::value::Scratch;
+use super::slots::{Marks, Values};
+use super::template::Template;
+use crate::decode::row::value::Scratch;
 
 const MOST_FORMS: usize = 16;
 /// Records that have no common form are not worth comparing, once so many more missed than fitted.
 const MOST_MISSES: isize = 256;
-
-/// Which of the wanted values one is.
-#[derive(Clone, Copy)]
-pub(crate) struct Slot(usize);
-
-/// What a recipe needs of the record that it is made from.
-#[derive(Default)]
-pub(crate) struct Marks<'a> {
-    wanted: Vec<Node<'a>>,
-    fixed: Vec<Node<'a>>,
-    is_one_off: bool,
-}
-
-impl<'a> Marks<'a> {
-    /// The recipe reads this value.
-    pub fn want(&mut self, value: Node<'a>) -> Slot {
-        Slot(self.slot_at(value.address()).unwrap_or_else(|| {
-            self.wanted.push(value);
-            self.wanted.len() - 1
-        }))
-    }
-
-    /// The recipe holds only for records with this very value.
-    pub fn fix(&mut self, value: Option<Node<'a>>) {
-        self.fixed.extend(value);
-    }
-
-    /// The recipe is not to be kept.
-    pub fn one_off(&mut self) {
-        self.is_one_off = true;
-    }
-
-    pub fn slots(&self) -> usize {
-        self.wanted.len()
-    }
-
-    pub fn slot_at(&self, address: usize) -> Option<usize> {
-        self.wanted.iter().position(|wanted| wanted.address() == address)
-    }
-
-    pub fn fixed_at(&self, address: usize) -> Option<Node<'a>> {
-        self.fixed.iter().copied().find(|fixed| fixed.address() == address)
-    }
-}
-
-/// The wanted values of one record.
-pub(crate) struct Values<'a> {
-    nodes: &'a [Node<'a>],
-    pub scratch: &'a Scratch,
-}
-
-impl<'a> Values<'a> {
-    #[inline]
-    pub fn get(&self, slot: Slot) -> Node<'a> {
-        self.nodes[slot.0]
-    }
-
-    #[inline(always)]
-    pub fn cell(&self, slot: Option<Slot>) -> Cell<'a> {
-        match slot {
-            Some(slot) => self.get(slot).cell(self.scratch),
-            None => Cell::Missing,
-        }
-    }
-}
 
 enum Form {
     Json(Template),

@@ -6,22 +6,25 @@
 mod connect;
 mod debezium;
 mod jetstream;
-pub mod known;
+mod known;
 mod node;
 mod object;
 mod record_key;
 mod shapes;
+mod slots;
+mod template;
 
 pub(crate) use self::connect::{RowRecipe, Schema};
 pub(crate) use self::debezium::SOURCE_FIELDS;
-use self::known::{Known, Marks};
+use self::known::Known;
 pub(crate) use self::node::Node;
 use self::object::Object;
 use self::record_key::KeyReader;
+use self::slots::Marks;
 use super::json::scan;
 use super::row::builder::Builder;
 use super::row::cell::Row;
-use super::value::Scratch;
+use super::row::value::Scratch;
 use crate::batch::reject::Fault;
 use crate::plan::Role;
 use crate::{Cause, Format, MAX_NESTING, Options};

@@ -2,12 +2,12 @@
 
 use std::borrow::Cow;
 
+use serde::Deserialize;
 use serde_json::value::RawValue;
 
-use super::object::{Object, Text};
 use crate::decode::json::scan::plain_length;
 use crate::decode::row::cell::Cell;
-use crate::decode::value::{Scratch, Value};
+use crate::decode::row::value::{Scratch, Value};
 
 #[derive(Clone, Copy)]
 pub(crate) enum Node<'a> {
@@ -82,10 +82,6 @@ impl<'a> Node<'a> {
         }
     }
 
-    pub fn object(self) -> Option<Object<'a>> {
-        self.is_object().then(|| Object::of(self).ok())?
-    }
-
     pub fn json(self) -> Cow<'a, str> {
         match self {
             Self::Json(json) => json.into(),
@@ -101,6 +97,9 @@ impl<'a> Node<'a> {
         }
     }
 }
+
+#[derive(Deserialize)]
+pub(super) struct Text<'a>(#[serde(borrow)] pub Cow<'a, str>);
 
 /// Half a surrogate pair is the one thing that can still fail here.
 fn unescaped<'a>(json: &'a str, scratch: &'a Scratch) -> Cell<'a> {

@@ -8,14 +8,11 @@ use serde::de::{Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 use smallvec::SmallVec;
 
-use super::node::Node;
+use super::node::{Node, Text};
 use crate::Cause;
 use crate::batch::reject::Fault;
 use crate::decode::row::columns;
-use crate::decode::value::{Scratch, Value};
-
-#[derive(Deserialize)]
-pub(super) struct Text<'a>(#[serde(borrow)] pub Cow<'a, str>);
+use crate::decode::row::value::{Scratch, Value};
 
 #[derive(Default)]
 pub(crate) struct Object<'a> {
@@ -75,6 +72,12 @@ impl<'a> Object<'a> {
         let mut names = path.split('.');
         let first = step(self, names.next()?)?;
         names.try_fold(first, |node, name| step(&node.object()?, name))
+    }
+}
+
+impl<'a> Node<'a> {
+    pub fn object(self) -> Option<Object<'a>> {
+        self.is_object().then(|| Object::of(self).ok())?
     }
 }
 

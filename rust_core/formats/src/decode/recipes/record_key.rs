@@ -1,14 +1,15 @@
 //! A Kafka record's key, as Kafka Connect's converters write it.
 
 use super::connect::{Schema, Type};
-use super::known::{Known, Marks, Slot};
+use super::known::Known;
 use super::node::Node;
+use super::slots::{Marks, Slot};
 use crate::Options;
-use crate::decode::binary;
+use crate::decode::json::frame;
 use crate::decode::json::scan::plain_length;
 use crate::decode::row::cell::Cell;
 use crate::decode::row::key::{Key, KeyFields};
-use crate::decode::value::{Scratch, Value};
+use crate::decode::row::value::{Scratch, Value};
 use crate::plan::Role;
 
 enum Recipe {
@@ -43,7 +44,7 @@ impl KeyReader {
             Node::Json(text) => Node::Json(text.trim_ascii()),
             // A string may hold JSON, as it does from Kafka's own serializer.
             Node::Typed(Value::Text(text)) if plain_length(text.as_bytes()) < text.len() => {
-                Node::Json(binary::unframed_text(text).trim_ascii())
+                Node::Json(frame::unframed_text(text).trim_ascii())
             }
             _ => key,
         };

@@ -1,9 +1,9 @@
 //! Finds the wanted values in a record with a schema, if it has the shape of an earlier one: the
 //! same fields at each level. Any value but a record may stand in the place of another.
 
-use super::known::Marks;
 use super::node::Node;
-use crate::decode::value::{Record, Value};
+use super::slots::Marks;
+use crate::decode::row::value::{Record, Value};
 
 pub(super) struct Shape {
     slot: Option<usize>,

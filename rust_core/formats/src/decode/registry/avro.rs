@@ -2,11 +2,11 @@
 
 use serde::Deserialize;
 
-use super::OwnFields;
 use super::bytes::{Misfit, Unread, text};
 use super::names::{Name, Names, envelope_source};
+use super::own::OwnFields;
 use super::tree::Tree;
-use crate::decode::value::Value;
+use crate::decode::row::value::Value;
 
 /// Types refer to each other by their place in `types`, so that one can hold itself.
 #[derive(Deserialize)]

@@ -1,6 +1,6 @@
 //! The numbers and strings that both formats are made of.
 
-use crate::decode::value::Value;
+use crate::decode::row::value::Value;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub(super) enum Misfit {

@@ -10,6 +10,7 @@ mod avro;
 mod bytes;
 mod frames;
 mod names;
+mod own;
 mod protobuf;
 mod tree;
 
@@ -17,13 +18,12 @@ use serde::Deserialize;
 
 use self::bytes::Misfit;
 pub use self::frames::{SchemaId, SchemaList, Schemas, schema_ids};
-use self::names::Name;
+use self::own::OwnFields;
 pub(crate) use self::protobuf::is_message as is_protobuf;
 use self::tree::Tree;
 use super::recipes::Node;
 use super::row::builder::Builder;
-use super::row::plain::OWN;
-use super::value::{Scratch, Value};
+use super::row::value::Scratch;
 use crate::batch::reject::Fault;
 use crate::{Cause, InputError};
 
@@ -43,18 +43,6 @@ impl Schema {
             _ => return Err(InputError("it has a missing type, or a union in a union".into())),
         }
         Ok(schema)
-    }
-}
-
-/// The values of a record that has no fields but those of our own events.
-#[derive(Default)]
-struct OwnFields<'a>([Option<Value<'a>>; OWN.len()]);
-
-impl<'a> OwnFields<'a> {
-    /// `None` if the name is none of ours, or has come before.
-    #[inline(always)]
-    fn set(&mut self, name: &Name, value: Value<'a>) -> Option<()> {
-        self.0[name.own?].replace(value).is_none().then_some(())
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::bytes::Misfit;
 use super::names::Names;
-use crate::decode::value::{Scratch, Value};
+use crate::decode::row::value::{Scratch, Value};
 use crate::{MAX_NESTING, MAX_RECORD_BYTES};
 
 /// Names, values and brackets. An array of nulls takes no bytes in Avro, however long it says it is.

@@ -1,8 +1,9 @@
 //! The values of one row, in any format, before they are given a meaning.
 
+use bumpalo::Bump;
+
 use crate::Cause;
 use crate::batch::reject::{Fault, excerpt};
-use crate::decode::value::Scratch;
 use crate::ids::UserId;
 use crate::plan::{ByRole, Role};
 
@@ -21,7 +22,7 @@ pub(crate) enum Cell<'a> {
 
 impl<'a> Cell<'a> {
     #[inline]
-    pub fn copied(text: &str, scratch: &'a Scratch) -> Self {
+    pub fn copied(text: &str, scratch: &'a Bump) -> Self {
         Self::Text(scratch.alloc_str(text))
     }
 

@@ -4,7 +4,7 @@
 //! equal.
 
 use super::builder::Builder;
-use crate::decode::value::Value;
+use super::value::Value;
 use crate::events::{Event, Op};
 use crate::ids::{MAX_NUMBER, UserId};
 use crate::plan::Role;

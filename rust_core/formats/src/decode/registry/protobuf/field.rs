@@ -8,7 +8,7 @@ use serde::Deserialize;
 use super::wire::{Wire, next, read_wire};
 use crate::decode::registry::bytes::{Misfit, Unread, text, unzigzag};
 use crate::decode::registry::names::Name;
-use crate::decode::value::Value;
+use crate::decode::row::value::Value;
 
 #[derive(Deserialize)]
 pub(super) struct Field {

@@ -8,11 +8,11 @@ use serde::Deserialize;
 use self::field::{Field, FieldType, Presence};
 pub(crate) use self::wire::is_message;
 use self::wire::{Wire, merged, next, read_wire};
-use super::OwnFields;
 use super::bytes::{Misfit, Unread};
 use super::names::{Names, envelope_source};
+use super::own::OwnFields;
 use super::tree::Tree;
-use crate::decode::value::Value;
+use crate::decode::row::value::Value;
 
 #[derive(Deserialize)]
 pub struct Schema {

@@ -7,8 +7,8 @@ use base64::prelude::BASE64_STANDARD;
 /// Holds what a record's values and cells need beside the record itself, until the next one.
 pub use bumpalo::Bump as Scratch;
 
-use super::row::cell::Cell;
-use super::row::logical;
+use super::cell::Cell;
+use super::logical;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Value<'a> {

@@ -7,9 +7,9 @@
 
 use std::ops::Range;
 
-use super::scan::scalar_length;
-use crate::decode::recipes::Node;
-use crate::decode::recipes::known::Marks;
+use super::node::Node;
+use super::slots::Marks;
+use crate::decode::json::scan::scalar_length;
 
 /// A scalar of the sample, in whose place any other may stand.
 struct Hole {
