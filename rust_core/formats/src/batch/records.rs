@@ -110,6 +110,7 @@ impl Records {
         self.headers.get(index).map_or(&[], |both| &self.header_bytes[both[part as usize].clone()])
     }
 
+    #[inline]
     pub fn key(&self, index: usize) -> &[u8] {
         let start = index.checked_sub(1).map_or(0, |before| self.spans[before].bytes.end);
         &self.bytes[start..self.spans[index].bytes.start]

@@ -62,22 +62,23 @@ impl SchemaList {
     #[inline(always)]
     pub(crate) fn find<'a>(&'a self, record: &'a [u8]) -> Option<Framed<'a>> {
         // Every key and value of any format comes by here, so the usual cases need no call.
-        let [0, a, b, c, d, body @ ..] = record else {
-            return if record.first() == Some(&1) { self.search(record) } else { None };
+        let ((id, schema), body) = match record {
+            [0, a, b, c, d, body @ ..] => {
+                let wanted = u32::from_be_bytes([*a, *b, *c, *d]);
+                let is_it =
+                    |(id, _): &&(SchemaId, _)| matches!(*id, SchemaId::Number(it) if it == wanted);
+                (self.0.iter().take(4).find(is_it).or_else(|| self.search(record))?, body)
+            }
+            [1, rest @ ..] => (self.search(record)?, rest.split_first_chunk::<16>()?.1),
+            _ => return None,
         };
-        let wanted = u32::from_be_bytes([*a, *b, *c, *d]);
-        let is_it = |(id, _): &&(SchemaId, _)| matches!(*id, SchemaId::Number(it) if it == wanted);
-        match self.0.iter().take(4).find(is_it) {
-            Some((id, schema)) => Some(Framed { id, schema, body }),
-            None => self.search(record),
-        }
+        Some(Framed { id, schema, body })
     }
 
     #[inline(never)]
-    fn search<'a>(&'a self, record: &'a [u8]) -> Option<Framed<'a>> {
-        let (id, body) = unframe(record)?;
-        let (id, schema) = &self.0[self.0.binary_search_by_key(&id, |(id, _)| *id).ok()?];
-        Some(Framed { id, schema, body })
+    fn search(&self, record: &[u8]) -> Option<&(SchemaId, Arc<Schema>)> {
+        let (id, _) = unframe(record)?;
+        self.0.get(self.0.binary_search_by_key(&id, |(id, _)| *id).ok()?)
     }
 }
 
@@ -135,19 +136,21 @@ pub fn schema_ids(records: &Records) -> [BTreeSet<SchemaId>; 2] {
 #[derive(Default)]
 struct Distinct {
     ids: BTreeSet<SchemaId>,
-    last: Option<SchemaId>,
+    /// What the last record with a number in front began with.
+    last_frame: [u8; 5],
 }
 
 impl Distinct {
     /// Serializers put GUIDs only in headers, so a record that starts with a one names none.
-    #[inline]
+    #[inline(always)]
     fn add(&mut self, header: &[u8], record: &[u8]) {
-        let in_front = || unframe(record).filter(|(id, _)| matches!(id, SchemaId::Number(_)));
-        if let Some((id, _)) = unframe(header).or_else(in_front)
-            && self.last != Some(id)
-        {
-            self.last = Some(id);
+        if let Some((id, _)) = unframe(header) {
             self.ids.insert(id);
+        } else if let Some(frame @ [0, ..]) = record.first_chunk::<5>()
+            && *frame != self.last_frame
+        {
+            self.last_frame = *frame;
+            self.ids.extend(unframe(record).map(|(id, _)| id));
         }
     }
 }

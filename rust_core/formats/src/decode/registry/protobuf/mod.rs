@@ -83,7 +83,16 @@ impl Schema {
             if wire.is_some() {
                 ahead = next(&mut input).ok()?;
             }
-            own.set(&field.name, field.single(wire).ok()?)?;
+            // Set apart, the usual kinds stay in registers. A copy through memory stalls the loop.
+            match (&field.kind, wire) {
+                (kind @ FieldType::String, Some(wire @ Wire::Bytes(_))) => {
+                    own.set(&field.name, kind.read(wire).ok()?)
+                }
+                (kind @ FieldType::Int64, Some(wire @ Wire::Varint(_))) => {
+                    own.set(&field.name, kind.read(wire).ok()?)
+                }
+                _ => own.set(&field.name, field.single(wire).ok()?),
+            }?;
         }
         ahead.is_none().then_some(())
     }
