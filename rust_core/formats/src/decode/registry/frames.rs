@@ -32,15 +32,14 @@ impl SchemaId {
 }
 
 #[inline]
-fn unframe(record: &[u8]) -> Option<(SchemaId, &[u8])> {
+fn id_in_front(record: &[u8]) -> Option<SchemaId> {
     match record.split_first()? {
         (0, rest) => {
-            let (id, body) = rest.split_first_chunk()?;
             // A registry counts from 1, in Java's integers.
-            let id = u32::from_be_bytes(*id);
-            (id.cast_signed() > 0).then_some((SchemaId::Number(id), body))
+            let id = u32::from_be_bytes(*rest.first_chunk()?);
+            (id.cast_signed() > 0).then_some(SchemaId::Number(id))
         }
-        (1, rest) => rest.split_first_chunk().map(|(guid, body)| (SchemaId::Guid(*guid), body)),
+        (1, rest) => rest.first_chunk().copied().map(SchemaId::Guid),
         _ => None,
     }
 }
@@ -77,7 +76,7 @@ impl SchemaList {
 
     #[inline(never)]
     fn search(&self, record: &[u8]) -> Option<&(SchemaId, Arc<Schema>)> {
-        let (id, _) = unframe(record)?;
+        let id = id_in_front(record)?;
         self.0.get(self.0.binary_search_by_key(&id, |(id, _)| *id).ok()?)
     }
 }
@@ -144,13 +143,13 @@ impl Distinct {
     /// Serializers put GUIDs only in headers, so a record that starts with a one names none.
     #[inline(always)]
     fn add(&mut self, header: &[u8], record: &[u8]) {
-        if let Some((id, _)) = unframe(header) {
+        if let Some(id) = id_in_front(header) {
             self.ids.insert(id);
         } else if let Some(frame @ [0, ..]) = record.first_chunk::<5>()
             && *frame != self.last_frame
         {
             self.last_frame = *frame;
-            self.ids.extend(unframe(record).map(|(id, _)| id));
+            self.ids.extend(id_in_front(record));
         }
     }
 }
